@@ -1,0 +1,1 @@
+"""The analyses that the pages, the report and the command line share."""
