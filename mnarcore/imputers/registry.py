@@ -1,0 +1,23 @@
+"""Every method by its key. One line here makes a method appear in the studies, the pages and the command line."""
+
+from typing import Any
+
+from mnarcore.errors import InputError
+from mnarcore.imputers.base import BaseImputer
+from mnarcore.imputers.mean import MeanImputer
+
+METHODS: dict[str, type[BaseImputer]] = {
+    "mean": MeanImputer,
+}
+
+
+def make_imputer(key: str, **params: Any) -> BaseImputer:
+    """An unfitted imputer for one of the keys of `METHODS`. Every method takes `random_state` and `bounds`."""
+    if key not in METHODS:
+        raise InputError(f"There is no method '{key}'; choose one of {', '.join(METHODS)}.")
+    imputer = METHODS[key]()
+    known = imputer.get_params()
+    for name in params:
+        if name not in known:
+            raise InputError(f"The method '{key}' has no setting '{name}'; it takes {', '.join(known)}.")
+    return imputer.set_params(**params)
