@@ -1,0 +1,103 @@
+"""Hide known values by a chosen mechanism, so that imputations can be scored against them."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mnarcore.errors import InputError
+from mnarcore.missingness.columns import is_measurement, measurements, named, varies
+
+MECHANISMS = ("high", "low", "both", "mar", "mcar")
+LINKS = ("logistic", "probit")
+MIN_LEFT = 3
+
+
+def ampute(
+    frame: pd.DataFrame,
+    column: Hashable,
+    *,
+    mechanism: str,
+    link: str = "logistic",
+    rate: float,
+    strength: float = 3.0,
+    driver: Hashable | None = None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The rows in which to hide `column`, so that its total share missing becomes `rate`, to the nearest row.
+
+    P(hidden) = F(strength · z + b), with F the logistic or normal distribution function and z the distance from the
+    median in robust standard deviations: of the column ("high"), negated ("low"), in absolute value ("both"), of
+    `driver` ("mar"; by default `mar_driver`), or zero ("mcar"). That is the chance that strength · z plus noise drawn
+    from F exceeds −b, so hiding the rows with the largest sums fixes b and reaches the count whatever the ties.
+    """
+    if mechanism not in MECHANISMS:
+        raise InputError(f"'{mechanism}' is not a mechanism: choose from {', '.join(MECHANISMS)}.")
+    if link not in LINKS:
+        raise InputError(f"'{link}' is not a link: choose from {', '.join(LINKS)}.")
+    if not 0 < strength < np.inf:
+        raise InputError("The strength of the mechanism must be a positive number.")
+    observed = named(frame, column).notna().to_numpy()
+    count = _count_to_hide(observed, rate, column)
+    score = _score(frame, column, observed, mechanism, driver)
+    noise = rng.logistic(size=score.size) if link == "logistic" else rng.normal(size=score.size)
+    hidden = np.zeros(len(frame), dtype=bool)
+    hidden[np.flatnonzero(observed)[np.argsort(strength * score + noise)[-count:]]] = True
+    return hidden
+
+
+def mar_driver(frame: pd.DataFrame, column: Hashable) -> Hashable:
+    """The other numeric column with the strongest rank correlation with `column`.
+
+    A candidate's gaps count as its median, as they do in `ampute`, so one that is seldom observed ranks low.
+    """
+    target = measurements(named(frame, column))
+    observed = ~np.isnan(target)
+    if not varies(target):
+        raise InputError(f"'{column}' does not vary, so no other column is correlated with it.")
+    ranks = stats.rankdata(target[observed])
+    strengths = {}
+    for name, other in frame.drop(columns=[column]).items():
+        if is_measurement(other) and varies(values := measurements(other)[observed]):
+            strengths[name] = abs(np.corrcoef(ranks, stats.rankdata(_from_median(values)))[0, 1])
+    if not strengths:
+        raise InputError(f"Hiding '{column}' at random given another column needs a numeric one that varies beside it.")
+    return max(strengths, key=strengths.__getitem__)
+
+
+def _count_to_hide(observed: np.ndarray, rate: float, column: Hashable) -> int:
+    if not 0 < rate < 1:
+        raise InputError("The share missing must lie between 0% and 100%.")
+    left = observed.size - round(rate * observed.size)
+    if left < MIN_LEFT:
+        raise InputError(f"With {rate:.0%} missing, fewer than {MIN_LEFT} values of '{column}' would be left.")
+    if left >= observed.sum():
+        raise InputError(
+            f"'{column}' is already {1 - observed.mean():.1%} missing, so a total of {rate:.1%} hides nothing more."
+        )
+    return int(observed.sum() - left)
+
+
+def _score(
+    frame: pd.DataFrame, column: Hashable, observed: np.ndarray, mechanism: str, driver: Hashable | None
+) -> np.ndarray:
+    if mechanism == "mcar":
+        return np.zeros(observed.sum())
+    source = column
+    if mechanism == "mar":
+        source = mar_driver(frame, column) if driver is None else driver
+        if source == column:
+            raise InputError(f"For values missing at random, the gaps in '{column}' must follow another column.")
+    values = measurements(named(frame, source))[observed]
+    if not varies(values):
+        raise InputError(f"'{source}' does not vary where '{column}' is observed, so it cannot decide what is hidden.")
+    distance = _from_median(values)
+    return {"low": -distance, "both": np.abs(distance)}.get(mechanism, distance)
+
+
+def _from_median(values: np.ndarray) -> np.ndarray:
+    """Distance from the median, zero in the gaps, in a unit that one typing error cannot inflate."""
+    known = values[~np.isnan(values)]
+    spread = stats.iqr(known, scale="normal") or known.std()
+    return np.nan_to_num((values - np.median(known)) / spread)

@@ -1,0 +1,98 @@
+"""Little's (1988) test that values are missing completely at random."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mnarcore.errors import InputError
+from mnarcore.missingness.columns import is_measurement, measurements, varies
+from mnarcore.missingness.normal import NormalFit, Sample, fit_normal
+
+# A combination of standardised columns with less variance than this is an exact relation.
+_EXACT = 1e-6
+# The variance given to such a relation, so that rounding errors in it add nothing to the statistic.
+_FLOOR = 1e-4
+
+
+class LittleTest(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
+    notes: tuple[str, ...]
+
+
+def little_test(frame: pd.DataFrame) -> LittleTest:
+    """Whether the means of the numeric columns differ between patterns of missingness more than chance allows.
+
+    d² = Σⱼ nⱼ (ȳⱼ − μⱼ)ᵀ Σⱼ⁻¹ (ȳⱼ − μⱼ) over the patterns j and their observed columns, with μ and Σ estimated by EM.
+    It is chi-squared on Σⱼ rank(Σⱼ) − rank(Σ) degrees of freedom: the usual Σⱼ pⱼ − p unless Σ is singular.
+    `notes` names whatever was left out or assumed.
+    """
+    values, notes = _testable(frame)
+    sample = Sample((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
+    if not sample.batches:
+        raise InputError("Little's test does not apply: the numeric columns that it can use have no gaps to compare.")
+    fit = fit_normal(sample)
+    statistic, df, relations = _distance(sample, fit)
+    if df < 1:
+        raise InputError("Little's test does not apply: no two patterns of missingness have a column in common.")
+    if relations:
+        notes.append("Some columns follow exactly from others; the degrees of freedom count them once.")
+    if not ((~sample.patterns).T @ ~sample.patterns).all():
+        notes.append("Some columns are never observed together; the test does not need their correlation.")
+    if not fit.converged:
+        notes.append("The estimates of the means and covariances had not settled, so the result is approximate.")
+    return LittleTest(statistic, df, float(stats.chi2.sf(statistic, df)), tuple(notes))
+
+
+def _testable(frame: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+    """The rows and columns that the test can use, and notes on the rest."""
+    numeric = np.array([is_measurement(column) for _, column in frame.items()], dtype=bool)
+    notes = _left_out("not numeric", frame.columns[~numeric])
+    columns = [measurements(column) for _, column in frame.loc[:, numeric].items()]
+    varying = np.array([varies(column) for column in columns], dtype=bool)
+    notes += _left_out("empty or constant", frame.columns[numeric][~varying])
+    if varying.sum() < 2:
+        raise InputError("Little's test needs at least two numeric columns that vary.")
+    values = np.column_stack(columns)[:, varying]
+
+    # With fewer values, the other columns would predict this one perfectly by accident.
+    needed = values.shape[1] + 2
+    enough = (~np.isnan(values)).sum(axis=0) >= needed
+    if enough.sum() < 2:
+        raise InputError(f"Little's test on {values.shape[1]} columns needs at least {needed} observed values in each.")
+    notes += _left_out(f"observed fewer than {needed} times", frame.columns[numeric][varying][~enough])
+    values = values[:, enough]
+
+    empty = np.isnan(values).all(axis=1)
+    if empty.any():
+        notes.append(f"Rows left out for having no value in the tested columns: {empty.sum():,}.")
+    return values[~empty], notes
+
+
+def _left_out(reason: str, names: Iterable[object]) -> list[str]:
+    listed = ", ".join(map(str, names))
+    return [f"Left out as {reason}: {listed}."] if listed else []
+
+
+def _distance(sample: Sample, fit: NormalFit) -> tuple[float, int, int]:
+    """The statistic, its degrees of freedom, and the number of exact relations between the columns."""
+    variances, axes = np.linalg.eigh(fit.covariance)
+    exact = variances < _EXACT
+    variances[exact] = _FLOOR
+    # With the gaps at their expectations, rᵀ Σ⁻¹ r equals rₒᵀ Σₒₒ⁻¹ rₒ.
+    deviations, _, _ = sample.expect(fit.mean, axes * variances @ axes.T)
+    totals = np.zeros(sample.patterns.shape)
+    np.add.at(totals, sample.pattern_of_row, deviations)
+    statistic = ((totals @ axes) ** 2 / variances / sample.counts[:, None]).sum()
+
+    # Each relation takes a dimension from every pattern, except those where a gap breaks it.
+    relations = int(exact.sum())
+    df = (~sample.patterns).sum() - relations * len(sample.patterns) - (len(variances) - relations)
+    if relations:
+        for batch in sample.batches:
+            df += np.linalg.matrix_rank(axes[:, exact][batch.columns], tol=np.sqrt(_FLOOR)).sum()
+    return float(statistic), int(df), relations
