@@ -1,0 +1,35 @@
+"""What the reader accepts, and how large it may be."""
+
+from mnarcore.errors import InputError
+
+READ_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls"),
+    *(".sav", ".zsav", ".dta", ".sas7bdat", ".xpt", ".parquet"),
+)
+WRITE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+
+MAX_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 5_000
+MAX_CELLS = 50_000_000
+
+
+def check_bytes(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"The file is larger than the limit of {MAX_BYTES / 1e6:,g} MB.")
+
+
+def check_unpacked(size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(f"The file unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:,g} MB.")
+
+
+def check_shape(rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(f"The table has more than the limit of {limit:,} {what}.")

@@ -1,0 +1,41 @@
+"""What a column's name says of its role."""
+
+import re
+
+from mnarcore.tables.text import name_words
+
+_PERSON = "patient|pat|pt|subject|subj|usubj|sujet|participant|person"
+_RECORD = "entry|record|case|study|row|stay|hadm|icustay|visit|encounter|admission|sample|dossier|sejour|inclusion"
+_NUMBER = "id|no|nr|num|number|numero|code|key|n"
+_PATIENT_ID = re.compile(
+    rf"(?:{_PERSON})(?:{_NUMBER})?|(?:{_NUMBER})(?:de|du)?(?:{_PERSON})|id|pid|identifier|identifiant|recordid|studyid"
+    r"|ipp|nip|mrn|nir|ssn|(?:nhs|hospital|medicalrecord)(?:no|number)"
+)
+_OTHER_ID = re.compile(
+    rf"(?:{_RECORD})(?:{_NUMBER})|(?:{_NUMBER})(?:de|du|d)?(?:{_RECORD})|row|rownames?|index|obs|unnamed0|numero"
+    r"|record|dossier|nda|iep|uuid|(?:tele)?phone(?:number)?|tel|zip(?:code)?|postcode|postalcode|codepostal"
+)
+_PERSONAL = re.compile(
+    rf"(?:{_PERSON}|first|last|full|family|given|sur)?name|(?:pre)?nom(?:du)?(?:patient)?|initiale?s|e?mail|add?resse?"
+)
+_REMARKS = {"comment", "comments", "commentaire", "commentaires", "note", "notes", "remark", "remarks", "remarque"}
+
+
+def names_patient(name: str) -> bool:
+    return _PATIENT_ID.fullmatch("".join(name_words(name))) is not None
+
+
+def names_identifier(name: str) -> bool:
+    words = name_words(name)
+    ends = {*words[:1], *words[-1:]}
+    return names_patient(name) or bool(
+        ends & {"id", "identifiant", "ipp", "mrn"} or _OTHER_ID.fullmatch("".join(words))
+    )
+
+
+def names_person(name: str) -> bool:
+    return _PERSONAL.fullmatch("".join(name_words(name))) is not None
+
+
+def names_free_text(name: str) -> bool:
+    return names_person(name) or bool(_REMARKS.intersection(name_words(name)))

@@ -1,0 +1,71 @@
+"""Small operations on cells' text and on the wording of notes."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+SPACES = " \t\r\n\u00a0\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
+
+_USUAL_MARKERS = ("NA", "N/A", "NaN", "NULL", "Null", "<NA>", "NaT", ".", "#N/A", "ND", "NR", "NF", "IMP")
+_SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#VALEUR!", "#REF!", "#NAME?", "#NOM?", "#NUM!", "#NULL!", "#NV")
+# Mixed case is left out on purpose: "Na" is sodium.
+MISSING_MARKERS = frozenset(
+    spelling for word in ("", *_USUAL_MARKERS, *_SPREADSHEET_ERRORS) for spelling in (word, word.lower(), word.upper())
+)
+
+YES_WORDS = ("1", "yes", "y", "oui", "o", "true", "t", "vrai", "ja", "wahr", "si", "sí", "checked")
+NO_WORDS = ("0", "no", "n", "non", "false", "f", "faux", "nein", "falsch", "unchecked")
+
+
+def tidy(text: str) -> str:
+    """Without stray spaces, and with accents composed."""
+    return unicodedata.normalize("NFC", " ".join(text.strip(SPACES).split()))
+
+
+def fold(text: str) -> str:
+    return tidy(text).casefold()
+
+
+def name_words(name: str) -> list[str]:
+    """The lower-case, unaccented words of a column's name: "N° PatientID" gives n, patient, id."""
+    plain = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).lower())
+
+
+def as_text(value: Any) -> str:
+    """A cell as a user would type it: "1", not "1.0"; empty where it is missing."""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float | np.floating):
+        return str(value + 0).removesuffix(".0")
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(sep=" ").removesuffix(" 00:00:00")
+    return str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(items: Sequence[Any] | pd.Index, shown: int = 5) -> str:
+    words = [str(item) for item in items[:shown]]
+    if len(items) > shown:
+        words.append(f"{len(items) - shown:,} more")
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def quoted(items: Sequence[Any] | pd.Index, shown: int = 5) -> str:
+    return listed([f"'{item}'" for item in items], shown)
+
+
+def in_rows(rows: Sequence[int] | pd.Index) -> str:
+    return f"row{'' if len(rows) == 1 else 's'} {listed(rows)} of the file"
