@@ -63,10 +63,10 @@ def _patients(random: np.random.RandomState) -> pd.DataFrame:
 
     # Doctors act on thresholds, and on bleeding that they see but the table does not record.
     alarm = (
-        1.0 * loss
-        + 1.7 * (sbp < 90)
+        1.6 * loss
+        + 1.8 * (sbp < 90)
         + 1.7 * (pulse > 115)
-        + 2.2 * (pulse < 62)
+        + 1.6 * (pulse < 60)
         + 1.5 * (fluids >= 1250)
         + 1.7 * (haemoglobin + haemoglobin_change < 10.5)
         + 1.2 * (saturation < 90)
@@ -81,7 +81,7 @@ def _patients(random: np.random.RandomState) -> pd.DataFrame:
         "Shock.index.ph": shock_index,
         "Delta.shock.index": (index_on_arrival - shock_index).round(2),
         "Delta.hemoCue": haemoglobin_change,
-        "Tranexamic.acid": _draw(0.185, 4.6 * np.tanh(alarm / 3.2), random),
+        "Tranexamic.acid": _draw(0.185, 5.9 * np.tanh(alarm / 4), random),
     }
     return pd.DataFrame(columns).astype(float) + 0.0  # adding zero turns -0.0 into 0.0
 

@@ -12,16 +12,13 @@ import pandas as pd
 
 from mnarcore import progress
 from mnarcore.errors import InputError
-from mnarcore.tables.limits import WRITE_SUFFIXES
+from mnarcore.tables.limits import CELL_CHARACTERS, SHEET_COLUMNS, SHEET_ROWS, WRITE_SUFFIXES
 from mnarcore.tables.source import Dialect
 from mnarcore.tables.text import as_text, quoted
 
 _FORMULA = r"^(?:\s*[-=+@＝＋－＠]|[\t\r])"
 # Signed numbers, and signs alone as in "++", which a spreadsheet has no way to run.
-_HARMLESS = r"\s*(?:[-+]?(?:[0-9.,][0-9., \x{00a0}\x{202f}]*(?:[eE][-+]?[0-9]+)?%?|(?i:inf))|[-+]+)\s*".replace(
-    r"\x{00a0}\x{202f}", "\u00a0\u202f"
-)
-_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+_HARMLESS = " *(?:[-+]?(?:[0-9.,][0-9., \u00a0\u202f]*(?:[eE][-+]?[0-9]+)?%?|(?i:inf))|[-+]+) *"
 _BLOCK_ROWS = 20_000
 
 
@@ -85,7 +82,7 @@ def xlsx_bytes(
 ) -> bytes:
     import xlsxwriter
 
-    if len(columns) > _SHEET_COLUMNS or any(len(column) >= _SHEET_ROWS for column in columns):
+    if len(columns) > SHEET_COLUMNS or any(len(column) >= SHEET_ROWS for column in columns):
         raise InputError("The table is larger than an Excel sheet: write it as CSV or Parquet.")
     output = io.BytesIO()
     # Unless told to stay in memory, XlsxWriter passes the sheets through temporary files.
@@ -110,7 +107,7 @@ def xlsx_bytes(
             sheet.set_column(1, 1, 100, book.add_format({"text_wrap": True}))
             for row, (topic, text) in enumerate(about.items()):
                 _write_cell(sheet, row, 0, topic, bold)
-                _write_cell(sheet, row, 1, text[:_CELL_CHARACTERS], None)
+                _write_cell(sheet, row, 1, text[:CELL_CHARACTERS], None)
     return output.getvalue()
 
 
@@ -119,7 +116,7 @@ def _write_cell(sheet: Any, row: int, position: int, value: Any, style: Any) -> 
         sheet.write_boolean(row, position, value, style)
     elif (isinstance(value, float) and math.isfinite(value)) or (isinstance(value, int) and abs(value) < 1e15):
         sheet.write_number(row, position, value, style)
-    elif len(text := as_text(value)) > _CELL_CHARACTERS:
+    elif len(text := as_text(value)) > CELL_CHARACTERS:
         raise InputError(f"Row {row} has more text in one cell than Excel can hold: write the table as CSV or Parquet.")
     elif text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would copy this in as its own markup
         sheet.write_rich_string(row, position, text[0], text[1], text[2:])

@@ -19,6 +19,10 @@ _FIGURES = re.compile(r"[-+−<>]?[.,]?\d[\d.,\s/:%-]*(?:[eE][-+]?\d+)?")
 _TOTALS = re.compile(r"(?:grand )?(?:totals?|totaux|total général|sum|somme|mean|average|moyenne) ?:?")
 
 
+class NoTableError(InputError):
+    """This grid holds no table, though another sheet may."""
+
+
 def build_grid(rows: Iterable[tuple[int, Sequence[Any]]], dtype: str) -> pd.DataFrame:
     """Numbered rows of any lengths as a frame, with NaN past a row's end. The limits are checked on the way."""
     blocks: list[pd.DataFrame] = []
@@ -38,7 +42,7 @@ def build_grid(rows: Iterable[tuple[int, Sequence[Any]]], dtype: str) -> pd.Data
         if len(block) * max(width, 1) >= _BLOCK_CELLS:
             store()
     if width == 0:
-        raise InputError("The file holds no table.")
+        raise NoTableError("The file holds no table.")
     if block:
         store()
     return pd.concat([part.reindex(columns=range(width)).astype(dtype) for part in blocks])
@@ -48,13 +52,13 @@ def find_table(grid: pd.DataFrame, header_row: int | None) -> Source:
     filled = pd.DataFrame({position: is_filled(column) for position, column in grid.items()})
     used = filled.any(axis=1)
     if not used.any():
-        raise InputError("The file holds no table.")
+        raise NoTableError("The file holds no table.")
     notes = []
     if header_row is None:
         top = grid.loc[grid.index[used][:_TOP_ROWS]]
         header_row = _find_header(top.index, [[as_text(cell).strip(SPACES) for cell in row] for row in top.to_numpy()])
     elif header_row and not used.get(header_row, False):
-        raise InputError(f"Row {header_row} of the file is empty or absent, so it cannot be the header.")
+        raise NoTableError(f"Row {header_row} of the file is empty or absent, so it cannot be the header.")
 
     if header_row == 0:
         headers = [""] * grid.shape[1]
@@ -67,7 +71,7 @@ def find_table(grid: pd.DataFrame, header_row: int | None) -> Source:
     rows = _without_footer(rows, grid, filled, notes)
     rows = _without_repeated_header(rows, grid, headers, notes)
     if rows.empty:
-        raise InputError("The file has a header but no rows of data.")
+        raise NoTableError("The file has a header but no rows of data.")
 
     filled = filled.loc[rows]
     if len(empty := rows[~filled.any(axis=1)]):

@@ -14,6 +14,9 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 5_000
 MAX_CELLS = 50_000_000
 
+# Excel's own limits.
+SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+
 
 def check_bytes(size: int) -> None:
     if size > MAX_BYTES:
@@ -26,10 +29,15 @@ def check_unpacked(size: int) -> None:
 
 
 def check_shape(rows: int, columns: int) -> None:
-    for count, limit, what in (
-        (rows, MAX_ROWS, "rows"),
-        (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_CELLS, "cells"),
-    ):
-        if count > limit:
-            raise InputError(f"The table has more than the limit of {limit:,} {what}.")
+    _check_count(columns, MAX_COLUMNS, "columns")
+    _check_count(rows, MAX_ROWS, "rows")
+    check_cells(rows * columns)
+
+
+def check_cells(cells: int) -> None:
+    _check_count(cells, MAX_CELLS, "cells")
+
+
+def _check_count(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"The table has more than the limit of {limit:,} {what}.")

@@ -60,6 +60,7 @@ def read_table(
         synthetic=synthetic or is_cohort,
         truth=demo.cohort_truth() if is_cohort else None,
         sheets=original.sheets,
+        sheet=original.sheet,
         variables=variables,
         questions=tuple(column.question for column in columns if column.question),
         suspects=tuple(suspects),

@@ -67,6 +67,7 @@ class Table:
     synthetic: bool
     truth: pd.DataFrame | None = field(repr=False)
     sheets: tuple[str, ...]
+    sheet: str | None
     variables: dict[str, Variable] = field(repr=False)
     questions: tuple[Question, ...] = field(repr=False)
     suspects: tuple[Suspect, ...] = field(repr=False)
