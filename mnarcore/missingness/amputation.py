@@ -32,16 +32,13 @@ def ampute(
     `driver` ("mar"; by default `mar_driver`), or zero ("mcar"). That is the chance that strength · z plus noise drawn
     from F exceeds −b, so hiding the rows with the largest sums fixes b and reaches the count whatever the ties.
     """
-    if mechanism not in MECHANISMS:
-        raise InputError(f"'{mechanism}' is not a mechanism: choose from {', '.join(MECHANISMS)}.")
-    if link not in LINKS:
-        raise InputError(f"'{link}' is not a link: choose from {', '.join(LINKS)}.")
+    check_mechanism(mechanism, link)
     if not 0 < strength < np.inf:
         raise InputError("The strength of the mechanism must be a positive number.")
     observed = named(frame, column).notna().to_numpy()
     count = _count_to_hide(observed, rate, column)
     score = _score(frame, column, observed, mechanism, driver)
-    noise = rng.logistic(size=score.size) if link == "logistic" else rng.normal(size=score.size)
+    noise = link_noise(link, score.size, rng)
     hidden = np.zeros(len(frame), dtype=bool)
     hidden[np.flatnonzero(observed)[np.argsort(strength * score + noise)[-count:]]] = True
     return hidden
@@ -64,6 +61,23 @@ def mar_driver(frame: pd.DataFrame, column: Hashable) -> Hashable:
     if not strengths:
         raise InputError(f"Hiding '{column}' at random given another column needs a numeric one that varies beside it.")
     return max(strengths, key=strengths.__getitem__)
+
+
+def check_mechanism(mechanism: str, link: str) -> None:
+    if mechanism not in MECHANISMS:
+        raise InputError(f"'{mechanism}' is not a mechanism: choose from {', '.join(MECHANISMS)}.")
+    if link not in LINKS:
+        raise InputError(f"'{link}' is not a link: choose from {', '.join(LINKS)}.")
+
+
+def link_noise(link: str, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Draws whose distribution function is the link."""
+    return rng.logistic(size=size) if link == "logistic" else rng.normal(size=size)
+
+
+def oriented(values: np.ndarray, mechanism: str) -> np.ndarray:
+    """Centred values, turned so that the larger ones go missing."""
+    return {"low": -values, "both": np.abs(values), "mcar": np.zeros_like(values)}.get(mechanism, values)
 
 
 def _count_to_hide(observed: np.ndarray, rate: float, column: Hashable) -> int:
@@ -92,8 +106,7 @@ def _score(
     values = measurements(named(frame, source))[observed]
     if not varies(values):
         raise InputError(f"'{source}' does not vary where '{column}' is observed, so it cannot decide what is hidden.")
-    distance = _from_median(values)
-    return {"low": -distance, "both": np.abs(distance)}.get(mechanism, distance)
+    return oriented(_from_median(values), mechanism)
 
 
 def _from_median(values: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ from mnarcore.missingness.normal import NormalFit, Sample, fit_normal
 _EXACT = 1e-6
 # The variance given to such a relation, so that rounding errors in it add nothing to the statistic.
 _FLOOR = 1e-4
+# Kurtosis, which is 3 for a normal column.
+_HEAVY_TAILS = 20
 
 
 class LittleTest(NamedTuple):
@@ -39,10 +41,14 @@ def little_test(frame: pd.DataFrame) -> LittleTest:
     statistic, df, relations = _distance(sample, fit)
     if df < 1:
         raise InputError("Little's test does not apply: no two patterns of missingness have a column in common.")
-    if relations:
+    if sample.observed.all(axis=1).sum() <= values.shape[1]:
+        notes.append("Few rows are complete, so the test is approximate, and may miss a real difference.")
+    elif relations:
         notes.append("Some columns follow exactly from others; the degrees of freedom count them once.")
     if not ((~sample.patterns).T @ ~sample.patterns).all():
         notes.append("Some columns are never observed together; the test does not need their correlation.")
+    if ((sample.values**4).sum(axis=0) / sample.observed.sum(axis=0) > _HEAVY_TAILS).any():
+        notes.append("Some columns have very long tails, which make a small p-value arise by chance more often.")
     if not fit.converged:
         notes.append("The estimates of the means and covariances had not settled, so the result is approximate.")
     return LittleTest(statistic, df, float(stats.chi2.sf(statistic, df)), tuple(notes))

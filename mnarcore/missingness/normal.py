@@ -10,8 +10,8 @@ from mnarcore.progress import report
 # Keeps the covariance of standardised columns invertible when one is a copy or sum of others.
 RIDGE = 1e-9
 MAX_ITER = 500
-# A gain in log-likelihood far too small to move a chi-squared statistic.
-TOLERANCE = 1e-2
+# A gain in log-likelihood per row that is far too small to move a chi-squared statistic.
+TOLERANCE = 2e-5
 
 
 class Batch(NamedTuple):
@@ -82,7 +82,7 @@ def fit_normal(sample: Sample) -> NormalFit:
         shift = deviations.mean(axis=0)
         mean = mean + shift
         covariance = (scatter + (spread + spread.T) / 2) / rows - np.outer(shift, shift) + RIDGE * np.eye(width)
-        if likelihood - previous < TOLERANCE:
+        if likelihood - previous < TOLERANCE * rows:
             return NormalFit(mean, covariance, True)
         previous = likelihood
     return NormalFit(mean, covariance, False)

@@ -1,19 +1,12 @@
-"""The paper's scenarios, and the choices of a simulation. Imports no numerical library."""
+"""The paper's scenarios, and the choices of a simulation."""
 
 import math
 from dataclasses import dataclass, field, replace
 
 from mnarcore.errors import InputError
+from mnarcore.missingness.amputation import check_mechanism
 
 CUSTOM = "custom"
-MECHANISMS = {
-    "high": "High values go missing",
-    "low": "Low values go missing",
-    "both": "Both extremes go missing",
-    "mar": "Missing when another column is high",
-    "mcar": "Missing completely at random",
-}
-LINKS = ("logistic", "probit")
 TUNINGS = {"user": "As a user gets it", "truth": "The paper's: tuned on the hidden truth"}
 MAX_CELLS = 1_000_000
 
@@ -57,10 +50,7 @@ class Scenario:
         if self.rows * self.columns > MAX_CELLS:
             raise InputError(f"A simulated table can have at most {MAX_CELLS:,} cells.")
         _check_whole("rank", self.rank, 1, min(self.rows, self.columns) - 1)
-        if self.mechanism not in MECHANISMS:
-            raise InputError(f"'{self.mechanism}' is not a mechanism: choose from {', '.join(MECHANISMS)}.")
-        if self.link not in LINKS:
-            raise InputError(f"'{self.link}' is not a link: choose from {', '.join(LINKS)}.")
+        check_mechanism(self.mechanism, self.link)
         _check_whole("number of incomplete columns", self.incomplete, 1, self.columns - (self.mechanism == "mar"))
         _check_finite("noise variance", self.noise)
         if self.noise <= 0:
@@ -111,6 +101,8 @@ class SimulationSettings:
             raise InputError(f"'{self.scenario}' is not a scenario: choose from {', '.join(SCENARIOS)} or {CUSTOM}.")
         if not self.methods:
             raise InputError("Choose at least one method.")
+        if len(set(self.methods)) < len(self.methods) or len(set(self.tunings)) < len(self.tunings):
+            raise InputError("A method or a tuning is named twice.")
         if not self.tunings or not set(self.tunings) <= set(TUNINGS):
             raise InputError(f"Choose one or both of the tunings {' and '.join(TUNINGS)}.")
         _check_whole("number of repeats", self.repeats, 1)
