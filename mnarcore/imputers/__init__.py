@@ -2,6 +2,27 @@
 
 from mnarcore.imputers.base import BaseImputer
 from mnarcore.imputers.mean import MeanImputer
+from mnarcore.imputers.model import ModelImputer, ModelSirImputer
+from mnarcore.imputers.nuclear import FistaImputer, MaskFistaImputer, MaskSoftImputer, MimiImputer, SoftImputer
+from mnarcore.imputers.pca import MaskPcaImputer, PcaImputer
 from mnarcore.imputers.registry import METHODS, make_imputer
+from mnarcore.imputers.scikit import ChainedImputer, ForestImputer, NeighbourImputer
 
-__all__ = ["METHODS", "BaseImputer", "MeanImputer", "make_imputer"]
+__all__ = [
+    "METHODS",
+    "BaseImputer",
+    "ChainedImputer",
+    "FistaImputer",
+    "ForestImputer",
+    "MaskFistaImputer",
+    "MaskPcaImputer",
+    "MaskSoftImputer",
+    "MeanImputer",
+    "MimiImputer",
+    "ModelImputer",
+    "ModelSirImputer",
+    "NeighbourImputer",
+    "PcaImputer",
+    "SoftImputer",
+    "make_imputer",
+]

@@ -40,7 +40,7 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     summary: ClassVar[str]
     _two_valued_as_categories: ClassVar[bool] = False
 
-    def __init__(self, *, bounds: Bounds | None = None, random_state: Any = None) -> None:
+    def __init__(self, *, bounds: Bounds | None = None, random_state: Any = 0) -> None:
         self.bounds = bounds
         self.random_state = random_state
 

@@ -135,6 +135,14 @@ class Encoding:
             completed.isetitem(block.position, pd.Series(cells, index=frame.index, dtype=cells.dtype, copy=False))
         return completed
 
+    def spread(self, matrix: np.ndarray) -> np.ndarray:
+        """The matrix laid out as the table, with NaN in the columns that are not numeric."""
+        table = np.full((len(matrix), len(self.columns)), np.nan, order="F")
+        for block in self.blocks:
+            if block.numeric and len(block.levels) < 2:
+                table[:, block.position] = block.levels[0] if block.levels else matrix[:, block.span.start]
+        return table
+
     def table_positions(self, by_column: Mapping[Any, T] | None, parameter: str) -> dict[int, T]:
         """A parameter keyed by column name (by number for an array), keyed by position in the table instead."""
         if by_column is None:

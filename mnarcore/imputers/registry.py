@@ -5,9 +5,25 @@ from typing import Any
 from mnarcore.errors import InputError
 from mnarcore.imputers.base import BaseImputer
 from mnarcore.imputers.mean import MeanImputer
+from mnarcore.imputers.model import ModelImputer, ModelSirImputer
+from mnarcore.imputers.nuclear import FistaImputer, MaskFistaImputer, MaskSoftImputer, MimiImputer, SoftImputer
+from mnarcore.imputers.pca import MaskPcaImputer, PcaImputer
+from mnarcore.imputers.scikit import ChainedImputer, ForestImputer, NeighbourImputer
 
 METHODS: dict[str, type[BaseImputer]] = {
+    "model": ModelImputer,
+    "model-sir": ModelSirImputer,
+    "mask-soft": MaskSoftImputer,
+    "mask-fista": MaskFistaImputer,
+    "mask-pca": MaskPcaImputer,
+    "mimi": MimiImputer,
+    "soft": SoftImputer,
+    "fista": FistaImputer,
+    "pca": PcaImputer,
     "mean": MeanImputer,
+    "iterative": ChainedImputer,
+    "knn": NeighbourImputer,
+    "forest": ForestImputer,
 }
 
 

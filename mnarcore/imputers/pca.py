@@ -1,0 +1,74 @@
+"""Regularised iterative PCA, with the mask or not."""
+
+from typing import Any
+
+import numpy as np
+
+from mnarcore import progress
+from mnarcore.imputers.base import ADD_THE_MASK, IGNORE_THE_MECHANISM, Bounds
+from mnarcore.imputers.low_rank import LowRankImputer
+from mnarcore.lowrank.pca import fit_pca, largest_rank
+from mnarcore.lowrank.tuning import tune_rank
+
+
+class PcaImputer(LowRankImputer):
+    """Fill from `rank` principal components, each shrunk according to the noise, as missMDA's imputePCA does.
+
+    `rank` is chosen on held-out observed cells when None. `noise_variance_` is the noise that the fit estimated, and
+    `objective_history_` the mean squared residual of the observed cells, which need not fall at every iteration.
+    """
+
+    label = "Low rank (PCA)"
+    family = IGNORE_THE_MECHANISM
+    summary = (
+        "Predicts each gap from the main components of the table, and pulls the result towards the average when "
+        "high or low values are the ones that go missing."
+    )
+
+    def __init__(
+        self,
+        *,
+        rank: int | None = None,
+        center: bool = True,
+        scale: bool = True,
+        bounds: Bounds | None = None,
+        tol: float = 1e-4,
+        max_iter: int = 2000,
+        random_state: Any = 0,
+    ) -> None:
+        super().__init__(
+            center=center, scale=scale, bounds=bounds, tol=tol, max_iter=max_iter, random_state=random_state
+        )
+        self.rank = rank
+
+    def _fit_scaled(self, matrix: np.ndarray) -> np.ndarray:
+        if self.rank is None:
+            with progress.stage(0, 0.6):
+                choice = tune_rank(self._folds(matrix), center=self.center, scale=self.scale)
+            rank, start = int(choice.value), choice.model
+        else:
+            rank, start = min(self.rank, largest_rank(matrix.shape)), None
+            if rank < self.rank:
+                self.notes_.append(f"The table is too small for {self.rank} components, so {rank} were used.")
+        with progress.stage(0.6, 1):
+            self._components, misfits, converged = fit_pca(
+                matrix, rank, center=self.center, scale=self.scale, tol=self.tol, max_iter=self.max_iter, start=start
+            )
+        self.noise_variance_ = self._components.noise_variance
+        self._record_fit(self._components.shrinkage.rank, misfits, converged)
+        return self._components.denoise(self._components.complete(matrix))
+
+    def _fill_scaled(self, matrix: np.ndarray) -> np.ndarray:
+        return self._components.complete(matrix)
+
+
+class MaskPcaImputer(PcaImputer):
+    """`PcaImputer` on the table joined with an observed-or-not indicator for each incomplete column."""
+
+    label = "With mask (PCA)"
+    family = ADD_THE_MASK
+    summary = (
+        "Adds to PCA a record of which values are missing, which can shift the filled values the right way when high "
+        "or low ones go missing, but can shift them needlessly when gaps merely go with other values."
+    )
+    _joins_mask = True

@@ -1,0 +1,137 @@
+"""Choosing λ, the rank and the noise variance by how well they predict observed cells that were held out."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from mnarcore import progress
+from mnarcore.lowrank.losses import Loss, SquaredLoss
+from mnarcore.lowrank.pca import Components, fit_pca, largest_rank
+from mnarcore.lowrank.proximal import minimise
+from mnarcore.lowrank.shrinkage import Shrinkage, spectrum
+
+Model = TypeVar("Model")
+
+_PARTS = 10
+_MOST_FOLDS = 5
+_ENOUGH_CELLS = 2000
+_MOST_ROWS = 20_000
+_PENALTY_RATIO = 0.7
+_PENALTY_STEPS = 20
+_LEAST_GAIN = 0.002
+_PATIENCE = 2
+# As a share of the mean square: a table of exactly low rank would otherwise get no noise and no penalty.
+_LEAST_NOISE = 1e-4
+# Ranking the candidates needs far less precision than the final fit.
+_ROUGH_TOL = 1e-2
+_ROUGH_ITERATIONS = 200
+
+
+@dataclass(frozen=True)
+class Choice(Generic[Model]):
+    """A value, its mean squared error on the held-out cells, and one fold's model, from which to start the fit."""
+
+    value: float
+    error: float
+    model: Model
+
+
+class Folds:
+    """Copies of a matrix, each without a different tenth of the observed cells of its first `width` columns.
+
+    A small matrix gets several folds, a large one a single fold, and a very large one is sampled.
+    """
+
+    def __init__(self, values: np.ndarray, width: int, rng: np.random.Generator) -> None:
+        # Sorted first, so that the cells held out do not depend on the order of the rows.
+        rows = rng.permutation(np.lexsort(values[:, :width].T))[:_MOST_ROWS]
+        sample = np.ascontiguousarray(values[rows])
+        seen = np.flatnonzero(~np.isnan(sample) & (np.arange(sample.shape[1]) < width))
+        count = min(_MOST_FOLDS, math.ceil(_ENOUGH_CELLS * _PARTS / max(1, len(seen))))
+        self.share = len(rows) / len(values)
+        self._cells = np.array_split(rng.permutation(seen), _PARTS)[:count]
+        self._truth = sample.ravel()[np.concatenate(self._cells)]
+        self.training = [sample.copy() for _ in self._cells]
+        for training, cells in zip(self.training, self._cells, strict=True):
+            training.ravel()[cells] = np.nan
+
+    def error(self, estimates: list[np.ndarray]) -> float:
+        guesses = np.concatenate([each.ravel()[cells] for each, cells in zip(estimates, self._cells, strict=True)])
+        return float(((guesses - self._truth) ** 2).sum() / max(1, len(guesses)))
+
+
+def tune_penalty(folds: Folds, make_loss: Callable[[np.ndarray], Loss] = SquaredLoss) -> Choice[Shrinkage]:
+    """Walk down from the λ at which Θ vanishes, each fit starting from the one before."""
+    losses = [make_loss(training) for training in folds.training]
+
+    def path() -> Iterator[Choice[Shrinkage]]:
+        thetas = [np.zeros(loss.shape) for loss in losses]
+        largest = float(spectrum(losses[0].descend(thetas[0]))[0][0]) or 1.0
+        for step in range(_PENALTY_STEPS):
+            progress.report(step / _PENALTY_STEPS, "Choosing the penalty")
+            penalty = largest * _PENALTY_RATIO**step
+            with progress.listening(None):
+                fits = [
+                    minimise(loss, penalty, accelerate=True, tol=_ROUGH_TOL, max_iter=_ROUGH_ITERATIONS, start=theta)
+                    for loss, theta in zip(losses, thetas, strict=True)
+                ]
+            thetas = [fit.theta for fit in fits]
+            # Singular values grow as the root of the number of rows.
+            yield Choice(penalty / math.sqrt(folds.share), folds.error(thetas), fits[0].shrinkage)
+
+    return _best(path())
+
+
+def tune_rank(folds: Folds, *, center: bool, scale: bool) -> Choice[Components]:
+    """Walk up from rank 0, each fit starting from the one before."""
+
+    def path() -> Iterator[Choice[Components]]:
+        rank, most = 0, largest_rank(folds.training[0].shape)
+        models: list[Components] = []
+        while rank <= most:
+            progress.report(rank / (most + 1), "Choosing the rank")
+            with progress.listening(None):
+                models = [
+                    fit_pca(
+                        training,
+                        rank,
+                        center=center,
+                        scale=scale,
+                        tol=_ROUGH_TOL / 3,
+                        max_iter=_ROUGH_ITERATIONS,
+                        start=models[fold] if models else None,
+                    )[0]
+                    for fold, training in enumerate(folds.training)
+                ]
+            fills = [model.complete(training) for model, training in zip(models, folds.training, strict=True)]
+            yield Choice(rank, folds.error(fills), models[0])
+            rank += max(1, rank // 4)
+
+    return _best(path())
+
+
+def estimate_noise(values: np.ndarray, folds: Folds, *, center: bool) -> float:
+    """The paper's σ²: the squared residual at the cross-validated rank r, over its (n − r)(p − r) degrees of freedom.
+
+    Filled cells leave no residual, so only the observed share of those degrees counts.
+    """
+    choice = tune_rank(folds, center=center, scale=False)
+    (n, p), rank = values.shape, int(choice.value)
+    filled = choice.model.complete(values)
+    squares = spectrum(filled - filled.mean(axis=0) if center else filled)[0] ** 2
+    freedom = (n - rank) * (p - rank) * (1 - np.isnan(values).mean())
+    return float(max(squares[rank:].sum() / freedom, _LEAST_NOISE * squares.sum() / (n * p)))
+
+
+def _best(path: Iterator[Choice[Model]]) -> Choice[Model]:
+    """The last candidate that gained on those before it. They come simplest first, so the simpler wins a near tie."""
+    best, idle = next(path), 0
+    for candidate in path:
+        if candidate.error < (1 - _LEAST_GAIN) * best.error:
+            best, idle = candidate, 0
+        elif (idle := idle + 1) == _PATIENCE:
+            break
+    return best
