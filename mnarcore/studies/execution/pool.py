@@ -6,11 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from joblib.externals.loky import BrokenProcessPool
-
 from mnarcore.errors import InputError
 from mnarcore.studies.execution.job import Job
-from mnarcore.studies.execution.worker import Worker
+from mnarcore.studies.execution.worker import Worker, WorkerLost
 
 _ATTEMPTS = 2
 
@@ -62,14 +60,12 @@ class Pool:
 
     def _run(self, job: Job, seat: int) -> Any:
         for _ in range(_ATTEMPTS):
-            worker = self._workers[seat]
-            if worker is None or worker.closed:
-                worker = self._workers[seat] = Worker()
+            worker = self._workers[seat] = self._workers[seat] or Worker()
             try:
                 return worker.run(job)
-            except BrokenProcessPool as error:
-                worker.close()
-                if job.abandoned:
+            except WorkerLost as error:
+                self._workers[seat] = None
+                if job.abandoned or not threading.main_thread().is_alive():  # cancelled, or the program is ending
                     raise
                 cause = error
         raise InputError("A worker process stopped twice on the same task, perhaps for lack of memory.") from cause

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib import import_module
@@ -15,25 +16,28 @@ ONE_THREAD_ENVIRONMENT = {
 
 _lock = threading.Lock()
 _holders = 0
-_blas_limit = ExitStack()
+_shared_limit = ExitStack()
+# threadpoolctl lets only the thread that set a process-wide limit lift it, and any study's thread may end first.
+_keeper = ThreadPoolExecutor(1, thread_name_prefix="mnarcore-limits")
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Limit this process. BLAS's limit is process-wide, so the last block to end lifts it; OpenMP's is per thread."""
+    """Limit the libraries in this process. Process-wide limits last until the last concurrent block ends."""
     global _holders
+    libraries = _libraries()
     with _lock:
         if not _holders:
-            _blas_limit.enter_context(_libraries().select(user_api="blas").limit(limits=1))
+            _keeper.submit(lambda: _shared_limit.enter_context(libraries.limit(limits=1))).result()
         _holders += 1
     try:
-        with _libraries().select(user_api="openmp").limit(limits=1):
+        with libraries.limit(limits=1):  # for the libraries whose limit is per thread
             yield
     finally:
         with _lock:
             _holders -= 1
             if not _holders:
-                _blas_limit.close()
+                _keeper.submit(_shared_limit.close).result()
 
 
 @cache

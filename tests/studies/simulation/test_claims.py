@@ -29,12 +29,12 @@ def test_a_claim_is_judged_on_its_closest_rival_under_each_tuning():
     results = pd.DataFrame(
         product(SCENARIOS, range(1, 4), claims.METHODS, TUNINGS), columns=["scenario", "repeat", "method", "tuning"]
     )
-    special = {("model", "truth"): 0.5, ("mimi", "truth"): 0.8, ("pca", "truth"): 0.1, ("model", "user"): 2.0}
+    special = {("model", "truth"): 0.5, ("mimi", "truth"): 0.625, ("pca", "truth"): 0.1, ("model", "user"): 2.0}
     error = [special.get(key, 1.0) for key in zip(results.method, results.tuning, strict=True)]
     results = results.assign(
         total_error=error, prediction_error_theta=error, prediction_error_filled=error, converged=True
     )
     first = next(claims.claim_rows(results))
-    assert first[4:6] == ["`model` / `mimi` 0.62 (0.62–0.62)", "reproduced"]
+    assert first[4:6] == ["`model` / `mimi` 0.80 (0.80–0.80)", "reproduced"]
     assert first[7] == "**not reproduced**"
     assert "| `model` | 2.00 (0.50) |" in claims.tables(results)
