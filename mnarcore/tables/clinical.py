@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -86,6 +87,7 @@ def recognise(name: str, values: np.ndarray) -> Variable:
     return Variable(known.label, lower=0 if known.lower == 0 else None, phase=known.phase)
 
 
+@cache
 def _traumabase() -> dict[str, Variable]:
     return {"".join(name_words(name)): variable for name, variable in cohort_variables().items() if variable.phase}
 

@@ -81,7 +81,7 @@ def _patients(random: np.random.RandomState) -> pd.DataFrame:
         "Shock.index.ph": shock_index,
         "Delta.shock.index": (index_on_arrival - shock_index).round(2),
         "Delta.hemoCue": haemoglobin_change,
-        "Tranexamic.acid": _draw(0.185, 5.9 * np.tanh(alarm / 4), random),
+        "Tranexamic.acid": _draw(0.185, 5.6 * np.tanh(alarm / 4), random),
     }
     return pd.DataFrame(columns).astype(float) + 0.0  # adding zero turns -0.0 into 0.0
 

@@ -8,11 +8,22 @@ from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_
 
 from mnarcore.errors import InputError
 from mnarcore.tables.clinical import is_measurement_name
-from mnarcore.tables.dates import date_readings, resemble_dates
-from mnarcore.tables.names import names_free_text, names_identifier
+from mnarcore.tables.dates import are_date_numbers, date_readings, resemble_dates
+from mnarcore.tables.names import names_date, names_free_text, names_identifier
 from mnarcore.tables.numerals import Numerals, without_qualifiers
 from mnarcore.tables.table import Question
-from mnarcore.tables.text import MISSING_MARKERS, SPACES, as_text, counted, fold, in_rows, quoted, tidy
+from mnarcore.tables.text import (
+    MISSING_MARKERS,
+    NO_WORDS,
+    SPACES,
+    YES_WORDS,
+    as_text,
+    counted,
+    fold,
+    in_rows,
+    quoted,
+    tidy,
+)
 
 _MAX_CATEGORIES = 50
 _MAX_CATEGORY_LENGTH = 80
@@ -80,6 +91,9 @@ class Column:
             return self._words()
         if readings := date_readings(self._texts):
             return self._dates(readings)
+        if names_date(self.name) and self._numerals.valid.all() and are_date_numbers(self._numerals.values(".")):
+            self.notes.append(f"Column '{self.name}' seems to hold dates as numbers, so it is not a measurement.")
+            return self._spread(self._texts)
         if self._is_mostly_numbers:
             return self._numbers(declared, likely, point_is_safe)
         return self._words()
@@ -148,11 +162,16 @@ class Column:
         valid = self._numerals.valid
         if valid.all():
             return True
-        numbers = self._share(valid | self._texts.str.lower().isin(_NO_NUMBER)) if valid.any() else 0
-        many = self._bare_numerals.valid.sum() > 5 or is_measurement_name(self.name)
-        return numbers >= 0.5 or (
-            (valid.any() or many) and self._share(self._bare_numerals.valid) >= (0.5 if many else 0.8)
-        )
+        words = self._texts.str.lower()
+        if words.isin([*YES_WORDS, *NO_WORDS]).all():
+            return False
+        if valid.any() and self._share(valid | words.isin(_NO_NUMBER)) >= 0.5:
+            return True
+        # Counting "<0.5" and "12 mg" too. A few such values, and no plain number, are categories such as "<18".
+        qualified = self._bare_numerals.valid
+        if qualified.sum() > 5 or is_measurement_name(self.name):
+            return self._share(qualified) >= 0.5
+        return valid.any() and self._share(qualified) >= 0.8
 
     def _share(self, chosen: pd.Series) -> float:
         counts = self._distinct[1]["count"]

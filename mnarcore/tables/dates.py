@@ -5,7 +5,11 @@ import pandas as pd
 _TIME = r"(?:[ T]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?)?"
 _YEAR_FIRST = r"^([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})"
 _YEAR_LAST = r"^([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4})"
-_MONTH_NAMES = "jan|feb|f[eé]v|mar|apr|avr|ma[yi]|jun|jul|jui|aug|ao[uû]|sep|oct|nov|d[eé]c"
+_MONTHS = (
+    *("jan", "f[eé][bv]", "mar", "a[pv]r", "ma[yi]", "jun|juin"),
+    *("jul|juil", "aug|ao[uû]", "sep", "oct", "nov", "d[eé]c"),
+)
+_MONTH_NAMES = "|".join(_MONTHS)
 _ANY_DATE_OR_TIME = (
     r"^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}(?:$|[ T])|^[0-9]{1,2}:[0-9]{2}"
     rf"|(?i:^(?:[0-9]{{1,2}}[- ]?)?(?:{_MONTH_NAMES})[a-zé]*\.?[- ,]*[0-9]{{1,4}})"
@@ -14,6 +18,9 @@ _ANY_DATE_OR_TIME = (
 
 def date_readings(texts: pd.Series) -> dict[str, pd.Series]:
     """Every order of day and month under which all the texts are dates. Two readings always differ."""
+    if not texts.iloc[:1].str.contains(_ANY_DATE_OR_TIME).all():
+        return {}
+    texts = _with_numbered_months(texts)
     if texts.str.fullmatch(_YEAR_FIRST + _TIME).all():
         pattern, orders = _YEAR_FIRST, {"year-first": r"\1-\2-\3"}
     elif texts.str.fullmatch(_YEAR_LAST + _TIME).all():
@@ -26,6 +33,23 @@ def date_readings(texts: pd.Series) -> dict[str, pd.Series]:
         if dates.notna().all() and not any(dates.equals(other) for other in readings.values()):
             readings[key] = dates
     return readings
+
+
+def _with_numbered_months(texts: pd.Series) -> pd.Series:
+    """English and French dates such as 15JAN2024, 15 janvier 2024 and Jan 15, 2024, rewritten with the year first."""
+    if not texts.str.contains("[A-Za-z]{2}").any():
+        return texts
+    for number, name in enumerate(_MONTHS, 1):
+        month = rf"(?i:{name})[A-Za-zéû]*\.?"
+        for pattern in (rf"^([0-9]{{1,2}})[- ]?{month}[- ]?([0-9]{{4}})", rf"^{month} ([0-9]{{1,2}}),? ([0-9]{{4}})"):
+            texts = texts.str.replace(pattern, rf"\2-{number}-\1", regex=True)
+    return texts
+
+
+def are_date_numbers(values: pd.Series) -> bool:
+    """Whether these could all be Excel's serial numbers for 1927 to 2064, or dates written as 20240115."""
+    known = values.dropna()
+    return len(known) > 0 and bool(known.between(10_000, 60_000).all() or known.between(19000101, 21000101).all())
 
 
 def resemble_dates(texts: pd.Series) -> bool:

@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -20,23 +21,27 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> tuple[str,
     """The text, its encoding, and whether it had a byte-order mark."""
     mark, marked = next(((mark, name) for mark, name in _MARKS if content.startswith(mark)), (b"", None))
     content = content[len(mark) :]
-    known = marked or encoding or _unmarked_utf16(content)
+    encoding = marked or encoding or _unmarked_utf16(content)
     try:
-        encoding = known or "utf-8"
-        text = content.decode(encoding)
+        text = content.decode(encoding or "utf-8")
     except UnicodeError as error:
-        text = _as_windows_1252(content) if known is None else ""
-        if not text:
+        if encoding:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
-                f"The file is not {(known or 'UTF-8').upper()} text from line {line}: name its encoding, or save it as UTF-8."
+                f"Line {line} of the file is not {encoding} text: name the right encoding, or save it as UTF-8."
             ) from None
-        encoding = "cp1252"
-        notes.append("The file is not UTF-8 and was read as Windows-1252; if accents look wrong, name its encoding.")
+        text, encoding = _decode_legacy(content, notes)
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of old Windows programs
-    if "\0" in text or len(_CONTROL.findall(text, 0, 4096)) > 10:
+    _check_is_text(text)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"Line {line} of the file holds a null character, so the file is probably damaged.")
+    return text.lstrip("\ufeff"), encoding or "utf-8", bool(mark)
+
+
+def _check_is_text(text: str) -> None:
+    if len(_CONTROL.findall(text, 0, 4096)) > 10:
         raise InputError("The file is not text, nor an Excel, SPSS, Stata, SAS or Parquet table.")
-    return text, encoding, bool(mark)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -47,9 +52,21 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _as_windows_1252(content: bytes) -> str:
-    """The text, or nothing if it has bytes that this code page lacks."""
+def _decode_legacy(content: bytes, notes: list[str]) -> tuple[str, str]:
+    """Windows-1252, either throughout or in a few bytes of a file that is otherwise UTF-8."""
+    text = content.decode("utf-8", "surrogateescape")
+    _check_is_text(text)
+    strays = len(content) - len(text.encode("utf-8", "ignore"))
+    accents = len(text) - strays - len(text.encode("ascii", "ignore"))
     try:
-        return content.decode("cp1252")
+        if accents >= strays:
+            notes.append("The file mixes encodings: what is not UTF-8 in it was read as Windows-1252.")
+            return _STRAY_BYTES.sub(
+                lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text
+            ), "utf-8"
+        notes.append("The file is not UTF-8 and was read as Windows-1252; if accents look wrong, name its encoding.")
+        return content.decode("cp1252"), "cp1252"
     except UnicodeError:
-        return ""
+        raise InputError(
+            "The file is neither UTF-8 nor Windows-1252: name its encoding, or save it as UTF-8."
+        ) from None

@@ -2,17 +2,20 @@
 
 import csv
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-import pandas as pd
+import numpy as np
 
 from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
 from mnarcore.tables.decoding import decode
-from mnarcore.tables.layout import build_grid, find_table, is_figure, is_filled
+from mnarcore.tables.grid import NumberedRow, build_grid
+from mnarcore.tables.header import is_figure
+from mnarcore.tables.layout import find_table, is_filled
 from mnarcore.tables.options import ReadOptions
 from mnarcore.tables.source import Dialect, Source
 from mnarcore.tables.text import SPACES, in_rows
@@ -21,9 +24,9 @@ from mnarcore.tables.text import SPACES, in_rows
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas"}
 _NO_DELIMITER = "\0"  # decoded text never holds it
 _SAMPLE_CHARACTERS = 500_000
-_LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
+_LINE = re.compile(r"[^\r\n]*(?:\r\r?\n|\r|\n)|[^\r\n]+")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
-_COMMA_NUMBER = re.compile(r"\s*(?:[-+]?[\d. ]+(?:,\d+)*(?:\.\d+)?|[^,]*)\s*")
+_COMMA_NUMBER = re.compile(r"[^,]*|[-+]?[\d. ]+(?:,\d+)+(?:\.\d+)?")
 
 
 def read_delimited(content: bytes, options: ReadOptions) -> Source:
@@ -39,13 +42,17 @@ def read_delimited(content: bytes, options: ReadOptions) -> Source:
         separators = {**_DELIMITERS, " ": "spaces"}.get(delimiter, f"'{delimiter}'")
         notes.append(f"Columns were read as separated by {separators}.")
 
-    grid = build_grid(_records(text, delimiter), "str")
-    source = find_table(grid, options.header_row)
-    _align_rows(source, grid)
+    _check_length(text)
+    lengths = array("i", [0])
+    grid = build_grid(_records(text, delimiter, lengths), all_text=True)
+    source = find_table(grid, options.header_row, gaps_are_rows=delimiter == _NO_DELIMITER)
+    if source.header_row:
+        # Unquoted decimal commas also give every row one cell too many. R quotes its row names.
+        _align_rows(source, np.asarray(lengths), may_be_from_r=delimiter != "," or '\n"' in text[:_SAMPLE_CHARACTERS])
     source.notes[:0] = notes
     line_end = re.search(r"\r\n|\r|\n", text)
     source.dialect = Dialect(
-        delimiter="," if delimiter == _NO_DELIMITER else delimiter,
+        delimiter={_NO_DELIMITER: ",", " ": "\t"}.get(delimiter, delimiter),
         encoding=encoding,
         bom=bom,
         line_end=line_end[0] if line_end else "\n",
@@ -72,7 +79,7 @@ def _detect_delimiter(sample: str) -> str:
         return (max(widths.values()) + widths.total()) / len(rows)
 
     best = max(_DELIMITERS, key=agreement)
-    if best == "," and lines and "," not in lines[0] and all(map(_COMMA_NUMBER.fullmatch, lines[1:])):
+    if best == "," and lines and "," not in lines[0] and all(_COMMA_NUMBER.fullmatch(line.strip()) for line in lines):
         best = _NO_DELIMITER  # at most one column, with decimal commas
     elif agreement(best):
         return best
@@ -82,8 +89,21 @@ def _detect_delimiter(sample: str) -> str:
     return " " if spaced and any(is_figure(cell) for row in rows for cell in row[1:]) else _NO_DELIMITER
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with its row number as a spreadsheet would show it. Blank lines count only in a single column."""
+def _check_length(text: str) -> None:
+    """Refuse a table that is too long by counting its line ends, which is far quicker than parsing up to the limit."""
+    line_end = "\n" if "\n" in text else "\r"
+    if text.count(line_end) <= limits.MAX_ROWS:
+        return
+    rows = inside = 0
+    for start in range(0, len(text), _SAMPLE_CHARACTERS):
+        parts = text[start : start + _SAMPLE_CHARACTERS].split('"')
+        rows += "".join(parts[inside::2]).count(line_end)
+        inside = (inside + len(parts) - 1) % 2
+        limits.check_shape(rows - 1, 1)
+
+
+def _records(text: str, delimiter: str, lengths: "array[int]") -> Iterator[NumberedRow]:
+    """Records without their empty ends, numbered as a spreadsheet would. Their full lengths go in `lengths`."""
     padded = delimiter == " " or f'{delimiter} "' in text[:_SAMPLE_CHARACTERS]
     pending: list[str] = []
     number = done = 0
@@ -110,7 +130,10 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         if number % 20_000 == 0:
             limits.check_shape(number - 1, 1)
             progress.report(done / len(text), "Reading the file")
-        if len(cells) > 1 or delimiter == _NO_DELIMITER or (cells and cells[0].strip(SPACES)):
+        lengths.append(len(cells))
+        if len(cells) > 1 or (cells and cells[0].strip(SPACES)):
+            while cells and not cells[-1]:
+                cells.pop()
             yield number, cells
 
 
@@ -123,17 +146,15 @@ def _loosely_quoted(lines: list[str], delimiter: str, padded: bool, number: int)
     return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=padded))
 
 
-def _align_rows(source: Source, grid: pd.DataFrame) -> None:
+def _align_rows(source: Source, lengths: np.ndarray, may_be_from_r: bool) -> None:
     """Deal with rows that have more or fewer cells than the header."""
     cells = source.cells
     named = [position for position, header in zip(cells.columns, source.headers, strict=True) if header.strip(SPACES)]
-    if not named:
-        return
-    above = grid.loc[: cells.index[0] - 1]
-    header = above[above[named[-1]] == source.headers[cells.columns.get_loc(named[-1])]].iloc[-1]
-    beyond = [position for position in cells.columns if pd.isna(header[position])]
+    beyond = [position for position in cells.columns if position >= lengths[source.header_row]]
+    own_lengths = lengths[cells.index]
     if beyond:
-        if len(beyond) == 1 and cells[beyond[0]].notna().all() and cells.iloc[:, 0].is_unique and len(cells) > 1:
+        one_more = (own_lengths == lengths[source.header_row] + 1).all()
+        if may_be_from_r and one_more and cells.iloc[:, 0].is_unique and len(cells) > 1:
             source.headers = ["", *source.headers[:-1]]
             source.notes.append("Every row has one cell more than the header, as R writes row names.")
             return
@@ -142,5 +163,7 @@ def _align_rows(source: Source, grid: pd.DataFrame) -> None:
             f"There are more cells than column names in {in_rows(long)}: "
             "a value that holds the delimiter needs quotation marks, or the header row is another one."
         )
-    if len(short := cells.index[cells[named[-1]].isna()]) and len(named) > 1:
+    if 0 < len(long := cells.index[own_lengths > lengths[source.header_row]]) < len(cells):
+        source.notes.append(f"Some rows end in an extra, empty cell: check that none has shifted ({in_rows(long)}).")
+    if len(short := cells.index[own_lengths <= named[-1]]) and len(named) > 1:
         source.notes.append(f"Rows shorter than the header were taken to lack their last values ({in_rows(short)}).")

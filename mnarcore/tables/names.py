@@ -18,6 +18,7 @@ _OTHER_ID = re.compile(
 _PERSONAL = re.compile(
     rf"(?:{_PERSON}|first|last|full|family|given|sur)?name|(?:pre)?nom(?:du)?(?:patient)?|initiale?s|e?mail|add?resse?"
 )
+_DATES = {"date", "dt", "dob", "ddn", "datetime", "birthdate", "admitted", "discharged"}
 _REMARKS = {"comment", "comments", "commentaire", "commentaires", "note", "notes", "remark", "remarks", "remarque"}
 
 
@@ -31,6 +32,10 @@ def names_identifier(name: str) -> bool:
     return names_patient(name) or bool(
         ends & {"id", "identifiant", "ipp", "mrn"} or _OTHER_ID.fullmatch("".join(words))
     )
+
+
+def names_date(name: str) -> bool:
+    return bool(_DATES.intersection(name_words(name)))
 
 
 def names_person(name: str) -> bool:

@@ -42,7 +42,7 @@ class Numerals:
 
 
 def without_qualifiers(texts: pd.Series) -> pd.Series:
-    """ "<0.5" as "0.5" and "12 mg" as "12"."""
+    """The number alone, from texts such as "<0.5" and "12 mg"."""
     return texts.str.replace(_BEFORE, "", regex=True).str.replace(f"([0-9]){_AFTER}", r"\1", regex=True)
 
 

@@ -25,6 +25,7 @@ class Source:
     headers: list[str]
     cells: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    header_row: int = 0
     dialect: Dialect | None = None
     sheets: tuple[str, ...] = ()
     sheet: str | None = None

@@ -5,12 +5,15 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from itertools import count
 from typing import Any
 
 from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
-from mnarcore.tables.layout import NoTableError, build_grid, find_table, is_figure
+from mnarcore.tables.grid import NumberedRow, build_grid
+from mnarcore.tables.header import is_figure
+from mnarcore.tables.layout import NoTableError, find_table
 from mnarcore.tables.options import ReadOptions
 from mnarcore.tables.source import Source, parsing
 from mnarcore.tables.text import as_text, fold, quoted
@@ -109,7 +112,8 @@ def _read_sheet(heights: dict[str, int], hidden: set[str], rows: Callable[[str],
         if chosen and name in hidden:
             break
         try:
-            source = find_table(build_grid(_numbered(rows(name), heights[name]), "object"), options.header_row)
+            grid = build_grid(_numbered(rows(name), heights[name]), all_text=False)
+            source = find_table(grid, options.header_row, gaps_are_rows=True)
         except NoTableError as error:
             failure = error if name == candidates[0] else failure
             continue
@@ -135,28 +139,23 @@ def _named_sheet(wanted: str, names: list[str]) -> str:
     raise InputError(f"The workbook has no sheet '{wanted}': its sheets are {quoted(names, 20)}.")
 
 
-def _numbered(rows: Rows, height: int) -> Iterator[tuple[int, list[Any]]]:
-    """Rows without their empty ends. Empty rows are held back until a filled one follows: formatting makes many."""
-    number = last = visited = characters = 0
-    while True:
+def _numbered(rows: Rows, height: int) -> Iterator[NumberedRow]:
+    """The rows that hold something, without their empty ends: formatting alone makes many empty cells."""
+    visited = characters = 0
+    for number in count(1):
         with parsing("Excel"):
             row = next(rows, None)
         if row is None:
             return
-        number += 1
         visited += len(row)
         while row and row[-1] is None:
             row.pop()
-        # A workbook stores a repeated text once, so its size says little of the table's.
-        characters += sum(len(cell) for cell in row if isinstance(cell, str))
+        if row:
+            # A workbook stores a repeated text once, so its size says little of the table's.
+            characters += sum(len(cell) for cell in row if isinstance(cell, str))
+            yield number, row
         if number % 500 == 0:
-            limits.check_unpacked(characters)
             limits.check_shape(number - 1, 1)
             limits.check_cells(visited)
-            progress.report(min(number / max(height, number + 1), 1), "Reading the workbook")
-        if row:
-            if last:
-                limits.check_shape(number - 1, len(row))
-                yield from ((empty, []) for empty in range(last + 1, number))
-            yield number, row
-            last = number
+            progress.report(number / max(height, number + 500), "Reading the workbook")
+        limits.check_unpacked(characters)
