@@ -1,7 +1,7 @@
 """Choosing λ, the rank and the noise variance by how well they predict observed cells that were held out."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -28,6 +28,9 @@ _LEAST_NOISE = 1e-4
 # Ranking the candidates needs far less precision than the final fit.
 _ROUGH_TOL = 1e-2
 _ROUGH_ITERATIONS = 200
+_RANK_TOL = 3e-3
+_MASK_TOL = 3e-4
+_MASK_ITERATIONS = 80
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Folds:
         sample = np.ascontiguousarray(values[rows])
         seen = np.flatnonzero(~np.isnan(sample) & (np.arange(sample.shape[1]) < width))
         count = min(_MOST_FOLDS, math.ceil(_ENOUGH_CELLS * _PARTS / max(1, len(seen))))
-        self.share = len(rows) / len(values)
+        self.width, self.share = width, len(rows) / len(values)
         self._cells = np.array_split(rng.permutation(seen), _PARTS)[:count]
         self._truth = sample.ravel()[np.concatenate(self._cells)]
         self.training = [sample.copy() for _ in self._cells]
@@ -86,26 +89,28 @@ def tune_penalty(folds: Folds, make_loss: Callable[[np.ndarray], Loss] = Squared
 
 
 def tune_rank(folds: Folds, *, center: bool, scale: bool) -> Choice[Components]:
-    """Walk up from rank 0, each fit starting from the one before."""
+    """Walk up from rank 0, each fit starting from the one before.
+
+    With a mask joined on, a high rank lets all of a column's gaps drift off together, which held-out cells cannot
+    show, since their indicator says "observed". So the walk then ends at the first rank that is slow to settle.
+    """
+    n, p = folds.training[0].shape
+    masked, most = p > folds.width, largest_rank((n, folds.width))
+    tol, patience = (_MASK_TOL, _MASK_ITERATIONS) if masked else (_RANK_TOL, _ROUGH_ITERATIONS)
 
     def path() -> Iterator[Choice[Components]]:
-        rank, most = 0, largest_rank(folds.training[0].shape)
-        models: list[Components] = []
+        rank = 0
+        starts: Sequence[Components | None] = [None] * len(folds.training)
         while rank <= most:
             progress.report(rank / (most + 1), "Choosing the rank")
             with progress.listening(None):
-                models = [
-                    fit_pca(
-                        training,
-                        rank,
-                        center=center,
-                        scale=scale,
-                        tol=_ROUGH_TOL / 3,
-                        max_iter=_ROUGH_ITERATIONS,
-                        start=models[fold] if models else None,
-                    )[0]
-                    for fold, training in enumerate(folds.training)
+                fits = [
+                    fit_pca(training, rank, center=center, scale=scale, tol=tol, max_iter=patience, start=start)
+                    for training, start in zip(folds.training, starts, strict=True)
                 ]
+            if masked and rank and not all(converged for _, _, converged in fits):
+                return
+            starts = models = [model for model, _, _ in fits]
             fills = [model.complete(training) for model, training in zip(models, folds.training, strict=True)]
             yield Choice(rank, folds.error(fills), models[0])
             rank += max(1, rank // 4)
