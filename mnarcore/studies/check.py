@@ -1,0 +1,130 @@
+"""Ampute and score: hide values that are known, fill them in, and compare."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from mnarcore.errors import InputError
+from mnarcore.imputers.relations import find_relations
+from mnarcore.missingness import ampute, mar_driver
+from mnarcore.studies.execution import Runner, run_tasks
+from mnarcore.studies.imputation import INTERVAL_LEVEL
+from mnarcore.studies.selection import accepts, configure_imputer, measurements, resolve, select_variables
+from mnarcore.studies.settings import CheckSettings, Settings
+from mnarcore.tables import Table
+
+PAPER_COLUMN = "Shock.index.ph"
+PAPER_RATE = 0.35
+
+
+@dataclass(frozen=True)
+class Check:
+    """The study's results, with every default in `settings` made explicit.
+
+    `scores` has a line per method and repeat; `arithmetic` marks the runs that could compute the value from an exact
+    relation. `cells` has the true and filled values of the first repeat.
+    """
+
+    settings: CheckSettings
+    column: str
+    scores: pd.DataFrame
+    cells: pd.DataFrame
+    share_before: float
+    share_after: float
+    formulas: tuple[str, ...]
+
+
+def default_column(frame: pd.DataFrame) -> str:
+    """The paper's column, or else the finely recorded quantity whose share of gaps is nearest to that column's 7%."""
+    candidates = measurements(frame)
+    if not candidates:
+        raise InputError("None of the chosen variables is a measurement, so there is nothing to hide and score.")
+    if PAPER_COLUMN in candidates:
+        return PAPER_COLUMN
+    return min(candidates, key=lambda name: (frame[name].nunique() < 30, abs(frame[name].isna().mean() - 0.07)))
+
+
+def default_rate(values: pd.Series) -> float:
+    """The paper's 35%, or enough to hide a fifth of the known values where the column is already emptier."""
+    share = values.isna().mean()
+    return min(0.99, max(PAPER_RATE, round(share + 0.2 * (1 - share), 2)))
+
+
+def _fill_hidden(imputer: Any, frame: pd.DataFrame, column: str, hidden: np.ndarray) -> pd.DataFrame:
+    amputed = frame.assign(**{column: frame[column].mask(hidden)})
+    fitted = clone(imputer)
+    cells = pd.DataFrame({"true": frame[column][hidden], "filled": fitted.fit_transform(amputed)[column][hidden]})
+    if hasattr(fitted, "interval"):
+        cells["lower"], cells["upper"] = (end[column] for end in fitted.interval(amputed[hidden], level=INTERVAL_LEVEL))
+    return cells.astype(float)
+
+
+def score_cells(cells: pd.DataFrame) -> dict[str, float]:
+    """The paper's normalised error, Σ(filled − true)² / Σ true²; RMSE; bias; the intervals' coverage and width."""
+    error, has_intervals = cells.filled - cells.true, "lower" in cells
+    return {
+        "normalised_error": (error**2).sum() / (cells.true**2).sum() if cells.true.any() else np.nan,
+        "rmse": np.sqrt((error**2).mean()),
+        "bias": error.mean(),
+        "coverage": cells.true.between(cells.lower, cells.upper).mean() if has_intervals else np.nan,
+        "width": (cells.upper - cells.lower).mean() if has_intervals else np.nan,
+    }
+
+
+def run_check(table: Table, settings: Settings, runner: Runner | None = None) -> Check:
+    """Score every method on the same hidden cells. No method is told how they were hidden, unless the user says."""
+    settings = resolve(table, settings)
+    frame = select_variables(table, settings)
+    chosen = settings.check
+    if not chosen.methods:
+        raise InputError("Choose at least one method to compare.")
+    column = chosen.column or default_column(frame)
+    if column not in measurements(frame):
+        raise InputError(
+            f"'{column}' is not one of the chosen measurements, so its values cannot be hidden and scored."
+        )
+    rate = chosen.rate or default_rate(frame[column])
+    driver = (chosen.driver or mar_driver(frame, column)) if chosen.mechanism == "mar" else None
+    how: dict[str, Any] = {"mechanism": chosen.mechanism, "link": chosen.link, "strength": chosen.strength}
+    masks = [
+        ampute(frame, column, rate=rate, driver=driver, rng=np.random.default_rng([settings.seed, repeat]), **how)
+        for repeat in range(chosen.repeats)
+    ]
+    relations = [relation for relation in find_relations(frame) if column in relation.columns]
+    if chosen.drop_related:
+        frame = frame.drop(columns=list({name for relation in relations for name in relation.columns} - {column}))
+    runs = {}
+    for method in chosen.methods:
+        imputer = configure_imputer(method, table, settings, frame)
+        if relations and accepts(method, "relations"):
+            if settings.assumptions.use_relations and not chosen.drop_related:
+                runs[method, True] = imputer
+            imputer = clone(imputer).set_params(relations=None)
+        runs[method, False] = imputer
+    keys = [(repeat, *run) for repeat in range(chosen.repeats) for run in runs]
+    tasks = [(runs[method, arithmetic], frame, column, masks[repeat]) for repeat, method, arithmetic in keys]
+    scores, first = [], []
+    for (repeat, method, arithmetic), cells in zip(
+        keys, run_tasks(_fill_hidden, tasks, runner, "Hiding values and filling them in"), strict=True
+    ):
+        scores.append({"method": method, "arithmetic": arithmetic, "repeat": repeat + 1, **score_cells(cells)})
+        if repeat == 0:
+            first.append(cells[["true", "filled"]].assign(method=method, arithmetic=arithmetic))
+    before = float(frame[column].isna().mean())
+    return Check(
+        settings=replace(chosen, column=column, rate=rate, driver=driver),
+        column=column,
+        scores=pd.DataFrame(scores),
+        cells=pd.concat(first, ignore_index=True),
+        share_before=before,
+        share_after=before + float(np.mean(masks)),
+        formulas=tuple(map(str, relations)),
+    )
+
+
+def summarise_check(check: Check) -> pd.DataFrame:
+    """Each method's mean scores over the repeats."""
+    return check.scores.drop(columns="repeat").groupby(["method", "arithmetic"], sort=False, as_index=False).mean()

@@ -1,0 +1,145 @@
+"""The paper's two steps, imputation and then classification, over repeated splits shared by every method."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from mnarcore.errors import InputError
+from mnarcore.imputers import METHODS
+from mnarcore.studies.classifiers import TWO_STEP_CLASSIFIERS, fit_decider
+from mnarcore.studies.execution import Runner, run_tasks
+from mnarcore.studies.metrics import score_predictions
+from mnarcore.studies.selection import MIN_PER_CLASS, Labelled, configure_imputer, resolve, select_labelled
+from mnarcore.studies.settings import ClassifierSettings, Settings
+from mnarcore.studies.splits import make_splits
+from mnarcore.tables import Table
+
+INDICATORS, UNFILLED, COMPLETE_CASES = "mean-indicators", "unfilled", "complete-cases"
+COMPARATORS = {
+    INDICATORS: "Mean with missingness indicators",
+    UNFILLED: "No filling (gradient boosting)",
+    COMPLETE_CASES: "Complete cases only",
+}
+
+
+@dataclass(frozen=True)
+class Classification:
+    """The study's results.
+
+    `predictions` has a line per method, classifier, split and test row: its outcome, risk, decision, and whether the
+    row was complete. The risk is NaN where the model cannot score the row. `scores` has a line per method, classifier
+    and split.
+    """
+
+    settings: ClassifierSettings
+    predictions: pd.DataFrame
+    scores: pd.DataFrame
+    variables: tuple[str, ...]
+    rows: int
+    events: int
+    incomplete_rows: int
+    notes: tuple[str, ...]
+
+    @cached_property
+    def models(self) -> dict[tuple[str, str], pd.DataFrame]:
+        """The scored predictions of each (method, classifier)."""
+        scored = self.predictions.dropna(subset="risk")
+        return dict(iter(scored.groupby(["method", "classifier"], sort=False, observed=True)))
+
+    @property
+    def splits_done(self) -> int:
+        """Fewer than asked for while the study is still running."""
+        return int(self.scores.split.max())
+
+
+def fill_split(imputer: Any, train: pd.DataFrame, test: pd.DataFrame) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
+    """Fit a copy of the imputer on the training rows alone, and complete both sides.
+
+    A variable with no value in the training rows teaches nothing, and is dropped.
+    """
+    fitted = clone(imputer)
+    taught = train.columns[train.notna().any()]
+    return fitted, fitted.fit_transform(train)[taught], fitted.transform(test)[taught]
+
+
+def _with_indicators(filled: pd.DataFrame, original: pd.DataFrame, columns: pd.Index) -> pd.DataFrame:
+    joined = pd.concat([filled, original[columns].isna().astype(float)], axis=1)
+    return joined.set_axis(range(joined.shape[1]), axis=1)
+
+
+def predict_split(
+    method: str, imputer: Any, data: Labelled, split: tuple[np.ndarray, np.ndarray], settings: Settings
+) -> tuple[pd.DataFrame, bool]:
+    """One method's predictions for one split's test rows, and whether its imputer converged."""
+    train, test = (data.features.iloc[rows] for rows in split)
+    outcome, kinds, converged = data.outcome[split[0]], TWO_STEP_CLASSIFIERS, True
+    complete = test.notna().all(axis=1).to_numpy()
+    scorable = np.ones(len(test), bool)
+    if method == COMPLETE_CASES:
+        kept = train.notna().all(axis=1).to_numpy()
+        train, outcome = train[kept], outcome[kept]
+        scorable = complete & (np.bincount(outcome, minlength=2).min() >= MIN_PER_CLASS)
+    elif method == UNFILLED:
+        taught = train.columns[train.notna().any()]
+        train, test = train[taught], test[taught]
+    else:
+        fitted, filled_train, filled_test = fill_split(imputer, train, test)
+        converged = bool(getattr(fitted, "converged_", True))
+        if method == INDICATORS:
+            gappy = train.columns[train.isna().any()]
+            filled_train = _with_indicators(filled_train, train, gappy)
+            filled_test = _with_indicators(filled_test, test, gappy)
+        train, test = filled_train, filled_test
+    lines = []
+    for kind in ("boosting",) if method == UNFILLED else kinds:
+        risk, threshold = np.full(len(test), np.nan), np.nan
+        if scorable.any():
+            decider = fit_decider(kind, train, outcome, settings.classifier, settings.seed)
+            risk[scorable], threshold = decider.risk(test[scorable]), decider.threshold
+        columns = {"outcome": data.outcome[split[1]], "risk": risk, "treat": risk > threshold, "complete": complete}
+        lines.append(pd.DataFrame({"method": method, "classifier": kind, **columns}))
+    return pd.concat(lines, ignore_index=True), converged
+
+
+def iter_classification(table: Table, settings: Settings, runner: Runner | None = None) -> Iterator[Classification]:
+    """The results so far, after each split."""
+    settings = resolve(table, settings)
+    chosen = settings.classifier
+    if not chosen.methods:
+        raise InputError("Choose at least one method to compare.")
+    data = select_labelled(table, settings)
+    imputers = {method: configure_imputer(method, table, settings, data.features) for method in chosen.methods}
+    if chosen.comparators:
+        imputers |= dict.fromkeys(COMPARATORS, configure_imputer("mean", table, settings, data.features))
+    splits = make_splits(data, chosen.splits, settings.seed)
+    tasks = [(method, imputer, data, split, settings) for split in splits for method, imputer in imputers.items()]
+    predictions, scores, unconverged = [], [], {}
+    for done, (lines, converged) in enumerate(run_tasks(predict_split, tasks, runner, "Training and testing"), 1):
+        lines.insert(2, "split", (done - 1) // len(imputers) + 1)
+        predictions.append(lines)
+        scores.append(score_predictions(lines, chosen.cost_ratio))
+        if not converged:
+            label = METHODS[lines.method.iloc[0]].label
+            unconverged[label] = f"{label} stopped before converging on some splits."
+        if done % len(imputers) == 0:
+            yield Classification(
+                settings=chosen,
+                predictions=pd.concat(predictions, ignore_index=True),
+                scores=pd.concat(scores, ignore_index=True),
+                variables=tuple(data.features.columns),
+                rows=len(data.outcome),
+                events=int(data.outcome.sum()),
+                incomplete_rows=int(data.features.isna().any(axis=1).sum()),
+                notes=(*data.notes, *unconverged.values()),
+            )
+
+
+def run_classification(table: Table, settings: Settings, runner: Runner | None = None) -> Classification:
+    """Impute, then classify. The imputer is fitted on the training rows alone, and never sees the outcome."""
+    return deque(iter_classification(table, settings, runner), maxlen=1)[0]

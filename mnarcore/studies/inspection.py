@@ -1,0 +1,67 @@
+"""The inspection of missing values: how many, in which patterns, and whether chance could explain them."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mnarcore.errors import InputError
+from mnarcore.missingness import (
+    LittleTest,
+    co_missingness,
+    compare_by_missingness,
+    little_test,
+    missing_summary,
+    pattern_counts,
+    pattern_matrix,
+)
+from mnarcore.studies.execution import Runner
+from mnarcore.studies.selection import is_usable, resolve, select_variables
+from mnarcore.studies.settings import Settings
+from mnarcore.tables import Table
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """`little` is the test, or the sentence that says why it does not apply."""
+
+    rows: int
+    complete_rows: int
+    summary: pd.DataFrame
+    patterns: pd.DataFrame
+    matrix: pd.DataFrame
+    together: pd.DataFrame
+    little: LittleTest | str
+
+    @property
+    def incomplete(self) -> list[str]:
+        """The variables that have both gaps and values, most gaps first."""
+        partly = self.summary[self.summary.missing.between(1, self.rows - 1)]
+        return list(partly.sort_values("missing", ascending=False, kind="stable").variable)
+
+
+def run_inspection(table: Table, settings: Settings, runner: Runner | None = None) -> Inspection:
+    """Describe the gaps in the chosen variables."""
+    frame = select_variables(table, resolve(table, settings))
+    little: LittleTest | str
+    try:
+        little = little_test(frame)
+    except InputError as error:
+        little = str(error)
+    return Inspection(
+        rows=len(frame),
+        complete_rows=int(frame.notna().all(axis=1).sum()),
+        summary=missing_summary(frame),
+        patterns=pattern_counts(frame),
+        matrix=pattern_matrix(frame),
+        together=co_missingness(frame),
+        little=little,
+    )
+
+
+def compare_groups(table: Table, settings: Settings, column: str) -> pd.DataFrame:
+    """The other variables and the outcome, between the rows where `column` is missing and those where it is not."""
+    settings = resolve(table, settings)
+    frame = select_variables(table, settings)
+    if settings.outcome is not None and is_usable(table.frame[settings.outcome]):
+        frame = frame.join(table.frame[settings.outcome])
+    return compare_by_missingness(frame, column)

@@ -1,0 +1,179 @@
+"""From a table and the user's choices to what a study works on: predictors, outcome and configured imputers."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.errors import InputError
+from mnarcore.imputers import METHODS, BaseImputer, make_imputer
+from mnarcore.studies.settings import Settings
+from mnarcore.tables import (
+    Table,
+    encode_outcome,
+    guess_outcome,
+    guess_patient_id,
+    guess_positive,
+    guess_predictors,
+    outcome_values,
+)
+
+MIN_PER_CLASS = 5
+MAX_OUTCOME_VALUES = 20
+_COLUMN_PATHS = ("outcome", "patient_id", "check.column", "check.driver", "sensitivity.column")
+
+
+def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
+    """The settings, with a guess for the outcome, the patient identifier and the variables where none is named."""
+    settings = settings or Settings()
+    named = {table.column(name) for name in settings.columns or ()}
+    outcome = settings.outcome or guess_outcome(table)
+    if settings.outcome is None and outcome in named:
+        outcome = None
+    return resolve(table, replace(settings, outcome=outcome, patient_id=settings.patient_id or guess_patient_id(table)))
+
+
+def resolve(table: Table, settings: Settings) -> Settings:
+    """The settings with each column spelt as in the table, and with the variables and positive value filled in."""
+    for path in _COLUMN_PATHS:
+        if (name := settings.get(path)) is not None:
+            settings = settings.set(path, table.column(name))
+    mechanisms = {table.column(name): answer for name, answer in settings.assumptions.mechanisms.items()}
+    if settings.columns is None:
+        columns = [name for name in guess_predictors(table, settings.outcome) if name != settings.patient_id]
+    else:
+        columns = [table.column(name) for name in settings.columns]
+    positive = settings.positive
+    if settings.outcome is not None and positive is None and table.frame[settings.outcome].notna().any():
+        positive = guess_positive(table.frame[settings.outcome])
+    settings = replace(settings, columns=tuple(dict.fromkeys(columns)), positive=positive)
+    return settings.set("assumptions.mechanisms", mechanisms)
+
+
+def is_measurement(values: pd.Series) -> bool:
+    """Whether a column holds quantities, and not categories, yes/no codes, text or dates."""
+    return pd.api.types.is_numeric_dtype(values) and values.nunique() > 2
+
+
+def measurements(frame: pd.DataFrame) -> list[str]:
+    """The columns that hold quantities."""
+    return [name for name in frame.columns if is_measurement(frame[name])]
+
+
+def is_usable(values: pd.Series) -> bool:
+    """Whether a column can be a variable: numbers or categories."""
+    return pd.api.types.is_numeric_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype)
+
+
+def require_settled(table: Table, columns: list[str]) -> None:
+    """Refuse to work on a column whose reading is still in doubt."""
+    for question in table.questions:
+        if question.column in columns:
+            raise InputError(question.message)
+
+
+def select_variables(table: Table, settings: Settings) -> pd.DataFrame:
+    """The chosen variables, from resolved settings. The outcome is never among them."""
+    columns = list(settings.columns or ())
+    if not columns:
+        raise InputError("No variable is chosen: at least one column of numbers or categories is needed.")
+    if settings.outcome in columns:
+        raise InputError(f"'{settings.outcome}' is the outcome, so it cannot also be one of the variables.")
+    require_settled(table, columns)
+    for name in columns:
+        if not is_usable(table.frame[name]):
+            raise InputError(f"'{name}' holds text, identifiers or dates, so it cannot be one of the variables.")
+    return table.frame[columns]
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """The rows whose outcome is known, with the variables that can predict it."""
+
+    features: pd.DataFrame
+    outcome: np.ndarray
+    patients: np.ndarray
+    notes: tuple[str, ...]
+
+
+def select_outcome(table: Table, settings: Settings) -> tuple[pd.Series, list[str]]:
+    """The outcome as 1, 0 or NaN, with what the reader should know about it."""
+    name = settings.outcome
+    if name is None:
+        raise InputError("No outcome is chosen, and this analysis needs one.")
+    require_settled(table, [name])
+    values = outcome_values(table.frame[name])
+    if len(values) < 2 or settings.positive is None:
+        raise InputError(f"The outcome '{name}' has {'only one class' if values else 'no values'}, and needs two.")
+    if len(values) > MAX_OUTCOME_VALUES:
+        raise InputError(f"The outcome '{name}' has {len(values):,} different values, so it is not a set of classes.")
+    outcome = encode_outcome(table.frame[name], settings.positive)
+    rarer = int(min((outcome == 1).sum(), (outcome == 0).sum()))
+    if rarer < MIN_PER_CLASS:
+        raise InputError(
+            f"The rarer class of the outcome '{name}' has only {rarer} rows, and at least {MIN_PER_CLASS} are needed."
+        )
+    notes = []
+    if blank := int(outcome.isna().sum()):
+        notes.append(f"{blank:,} rows have no outcome, and are left out of the models of the outcome.")
+    if len(values) > 2:
+        notes.append(f"The outcome has {len(values)} classes: '{settings.positive}' is compared with all the others.")
+    if rarer < 10 * len(settings.columns or ()):
+        notes.append(f"The rarer class has only {rarer} rows, under ten per variable, so the figures are unstable.")
+    return outcome, notes
+
+
+def select_labelled(table: Table, settings: Settings) -> Labelled:
+    """What a classifier is trained and tested on."""
+    features = select_variables(table, settings)
+    outcome, notes = select_outcome(table, settings)
+    if settings.classifier.prehospital_only:
+        features = features[prehospital(table, list(features.columns))]
+        if features.columns.empty:
+            raise InputError("None of the chosen variables is known to be measured before arrival at hospital.")
+    known = outcome.notna().to_numpy()
+    features = features[known]
+    if empty := [name for name in features.columns if features[name].isna().all()]:
+        notes.append(f"Left out for having no values: {', '.join(empty)}.")
+        features = features.drop(columns=empty)
+        if features.columns.empty:
+            raise InputError("None of the chosen variables has a value in the rows whose outcome is known.")
+    patients = patient_codes(table, settings)[known]
+    if len(np.unique(patients)) < len(patients):
+        notes.append(f"Rows that share a value of '{settings.patient_id}' stay on the same side of every split.")
+    return Labelled(features, outcome[known].to_numpy(int), patients, tuple(notes))
+
+
+def prehospital(table: Table, columns: list[str]) -> list[str]:
+    """Those of the columns that are known before arrival at hospital."""
+    return [name for name in columns if table.variables[name].phase == "pre-hospital"]
+
+
+def patient_codes(table: Table, settings: Settings) -> np.ndarray:
+    """A number per row, shared by one patient's rows. A row with no identifier counts as a patient of its own."""
+    rows = np.arange(len(table.frame))
+    if settings.patient_id is None:
+        return rows
+    codes, _ = pd.factorize(table.frame[settings.patient_id])
+    return np.where(codes < 0, len(rows) + rows, codes)
+
+
+def accepts(method: str, parameter: str) -> bool:
+    """Whether the method has this parameter."""
+    return parameter in METHODS[method]().get_params()
+
+
+def configure_imputer(method: str, table: Table, settings: Settings, features: pd.DataFrame) -> BaseImputer:
+    """An unfitted imputer for these variables, told the physical limits and whichever assumptions it understands."""
+    assumptions = settings.assumptions
+    numeric = {name: table.variables[name] for name in features.select_dtypes("number").columns}
+    offered: dict[str, Any] = {
+        "bounds": {name: (v.lower, v.upper) for name, v in numeric.items() if (v.lower, v.upper) != (None, None)},
+        "mechanisms": {name: answer for name, answer in assumptions.mechanisms.items() if name in numeric} or None,
+        "relations": (list(assumptions.relations) or "auto") if assumptions.use_relations else None,
+    }
+    parameters = {name: value for name, value in offered.items() if accepts(method, name)}
+    for name, value in assumptions.tuning.get(method, {}).items():
+        parameters[name] = int(value) if name == "rank" else value
+    return make_imputer(method, random_state=settings.seed, **parameters)

@@ -1,0 +1,182 @@
+"""How far the conclusions move when the assumption about one variable's missing values is wrong."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from mnarcore.errors import InputError
+from mnarcore.studies.classification import fill_split
+from mnarcore.studies.classifiers import fit_decider
+from mnarcore.studies.execution import Runner, run_tasks
+from mnarcore.studies.inference import METHOD, draw_with_outcome, pool_means, pool_odds_ratios
+from mnarcore.studies.metrics import score
+from mnarcore.studies.selection import (
+    Labelled,
+    configure_imputer,
+    measurements,
+    resolve,
+    select_labelled,
+    select_outcome,
+    select_variables,
+)
+from mnarcore.studies.settings import Settings
+from mnarcore.studies.splits import make_splits
+from mnarcore.tables import Table, Variable
+
+
+@dataclass(frozen=True)
+class TippingPoint:
+    """The conclusion is still `before` at `holds_at`, and is `after` at the next point, `fails_at`."""
+
+    measure: str
+    holds_at: float
+    fails_at: float
+    before: str
+    after: str
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """`curve` has a line per `value`: a shift in the variable's own units, or a slope in log-odds per sd."""
+
+    column: str
+    perturbation: str
+    curve: pd.DataFrame
+    tipping_points: tuple[TippingPoint, ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Shift:
+    """Moves a column's filled cells, within its physical limits."""
+
+    column: str
+    variable: Variable
+
+    def __call__(self, completed: pd.DataFrame, original: pd.DataFrame, amount: float) -> pd.DataFrame:
+        if self.column not in completed:
+            return completed
+        moved = (completed[self.column] + amount).clip(self.variable.lower, self.variable.upper)
+        return completed.assign(**{self.column: moved.where(original[self.column].isna(), completed[self.column])})
+
+
+def perturbable(frame: pd.DataFrame) -> list[str]:
+    """The quantities that have gaps, most gaps first."""
+    gaps = frame[measurements(frame)].isna().sum()
+    return list(gaps[gaps > 0].sort_values(ascending=False, kind="stable").index)
+
+
+def _estimates(
+    imputer: Any, frame: pd.DataFrame, outcome: pd.Series | None, shift: _Shift, amounts: np.ndarray, draws: int
+) -> pd.DataFrame:
+    tables = draw_with_outcome(clone(imputer), frame, outcome, draws)
+    records = []
+    for amount in amounts:
+        moved = [shift(table, frame, amount) for table in tables]
+        pooled = {"mean": pool_means(moved, [shift.column]).iloc[0]}
+        if outcome is not None:
+            pooled["odds_ratio"] = pool_odds_ratios(moved, frame, outcome).set_index("variable").loc[shift.column]
+        ends = {"": "estimate", "_lower": "lower", "_upper": "upper"}
+        records.append({name + end: line[key] for name, line in pooled.items() for end, key in ends.items()})
+    return pd.DataFrame(records)
+
+
+def _decisions(
+    imputer: Any, data: Labelled, split: tuple[np.ndarray, np.ndarray], shift: _Shift, amounts: np.ndarray, s: Settings
+) -> pd.DataFrame:
+    train, test = (data.features.iloc[rows] for rows in split)
+    _, filled_train, filled_test = fill_split(imputer, train, test)
+    outcome, ratio = data.outcome[split[1]], s.classifier.cost_ratio
+    trivial = min(ratio * outcome.mean(), 1 - outcome.mean()) / (ratio + 1)
+    records = []
+    for amount in amounts:
+        decider = fit_decider(
+            "logistic", shift(filled_train, train, amount), data.outcome[split[0]], s.classifier, s.seed
+        )
+        risk = decider.risk(shift(filled_test, test, amount))
+        measures = score(outcome, risk, risk > decider.threshold, ratio)
+        records.append({"loss": measures["loss"], "sensitivity": measures["sensitivity"], "trivial_loss": trivial})
+    return pd.DataFrame(records)
+
+
+def _call(function: Any, *arguments: Any) -> pd.DataFrame:
+    return function(*arguments)
+
+
+def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = None) -> Sensitivity:
+    """Follow one variable's mean and odds ratio, and the logistic classifier, along a range of assumptions."""
+    settings = resolve(table, settings)
+    chosen = settings.sensitivity
+    frame = select_variables(table, settings).dropna(axis=1, how="all")
+    candidates = perturbable(frame)
+    if not candidates:
+        raise InputError("No chosen measurement has missing values, so there is no assumption to vary.")
+    column = chosen.column or candidates[0]
+    if column not in candidates:
+        raise InputError(f"'{column}' is not a chosen measurement with missing values, so it cannot be varied.")
+    shift = _Shift(column, table.variables[column])
+    values = np.arange(-chosen.steps, chosen.steps + 1) * chosen.span / chosen.steps
+    # One fit serves every shift, while each slope needs a fit of its own.
+    fits: list[tuple[dict[str, Any], np.ndarray]]
+    if chosen.perturbation == "shift":
+        values = values * frame[column].std()
+        fits = [({}, values)]
+    else:
+        fits = [({"slopes": {column: float(slope)}}, np.zeros(1)) for slope in values]
+    outcome, notes = select_outcome(table, settings) if settings.outcome else (None, [])
+    imputer = configure_imputer(METHOD, table, settings, frame)
+    tasks: list[tuple[Any, ...]] = [
+        (_estimates, clone(imputer).set_params(**extra), frame, outcome, shift, amounts, settings.draws)
+        for extra, amounts in fits
+    ]
+    if outcome is not None:
+        data = select_labelled(table, settings)
+        predictor = configure_imputer(METHOD, table, settings, data.features)
+        if column not in data.features:
+            notes.append("The classifier does not use this variable, so only its mean and odds ratio are followed.")
+        else:
+            tasks += [
+                (_decisions, clone(predictor).set_params(**extra), data, split, shift, amounts, settings)
+                for split in make_splits(data, chosen.splits, settings.seed)
+                for extra, amounts in fits
+            ]
+    results = list(run_tasks(_call, tasks, runner, "Trying each assumption"))
+    curve = pd.concat(results[: len(fits)], ignore_index=True)
+    curve.insert(0, "value", values)
+    if decisions := results[len(fits) :]:
+        curve = curve.join(pd.concat(decisions, ignore_index=True).groupby(lambda line: line % len(values)).mean())
+    return Sensitivity(column, chosen.perturbation, curve, find_tipping_points(curve), tuple(notes))
+
+
+def conclusions(curve: pd.DataFrame) -> dict[str, list[str]]:
+    """What a reader would conclude at each point, from the odds ratio and from the classifier."""
+    found = {}
+    if "odds_ratio" in curve and curve.odds_ratio.notna().all():
+        found["odds_ratio"] = np.select(
+            [curve.odds_ratio_lower > 1, curve.odds_ratio_upper < 1],
+            ["higher values go with the outcome", "lower values go with the outcome"],
+            "there is no clear link with the outcome",
+        ).tolist()
+    if "loss" in curve:
+        found["loss"] = np.where(
+            curve.loss < curve.trivial_loss,
+            "the classifier beats treating everyone or no one",
+            "the classifier does no better than treating everyone or no one",
+        ).tolist()
+    return found
+
+
+def find_tipping_points(curve: pd.DataFrame) -> tuple[TippingPoint, ...]:
+    """On each side of zero, the first step at which a conclusion differs from the one at zero."""
+    values, points = curve.value.tolist(), []
+    centre = int(np.argmin(np.abs(values)))
+    for measure, verdicts in conclusions(curve).items():
+        for step, end in ((-1, -1), (1, len(values))):
+            changed = next((at for at in range(centre, end, step) if verdicts[at] != verdicts[centre]), None)
+            if changed is not None:
+                before, after = verdicts[centre], verdicts[changed]
+                points.append(TippingPoint(measure, values[changed - step], values[changed], before, after))
+    return tuple(points)

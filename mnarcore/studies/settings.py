@@ -1,0 +1,194 @@
+"""Every choice that a user makes, as one frozen, validated object that holds no patient data."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any, Self
+
+from mnarcore.errors import InputError
+from mnarcore.imputers import METHODS
+from mnarcore.studies.simulation import SimulationSettings
+from mnarcore.tables import ReadOptions
+
+MECHANISMS = {
+    "auto": "Let the data decide",
+    "high": "Missing when high",
+    "low": "Missing when low",
+    "both": "Missing at both extremes",
+    "ignorable": "Missing for unrelated reasons",
+}
+HIDING = {
+    "high": "When high",
+    "low": "When low",
+    "both": "At both extremes",
+    "mar": "According to another variable (MAR)",
+    "mcar": "Completely at random (MCAR)",
+}
+LINKS = {"logistic": "Logistic", "probit": "Probit"}
+DECISIONS = {
+    "threshold": "Treat above the risk that the costs imply",
+    "tuned": "Tune the threshold on the training patients",
+    "weights": "Weight the classes, and treat above one half",
+}
+PERTURBATIONS = {"shift": "Shift the filled values", "slope": "Change how strongly the value drives its own absence"}
+TUNABLE = ("penalty", "rank", "noise_variance")
+COMPARED_METHODS = ("adaptive", "model", "mask-soft", "soft", "mean")
+RANGES: dict[str, tuple[float, float]] = {
+    "seed": (0, 2**32 - 1),
+    "draws": (2, 200),
+    "splits": (1, 200),
+    "cost_ratio": (0.01, 1000.0),
+    "repeats": (1, 500),
+    "rate": (0.01, 0.99),
+    "strength": (0.1, 20.0),
+    "span": (0.1, 10.0),
+    "steps": (1, 20),
+    "threshold": (0.0, 1.0),
+}
+
+
+def _require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"Unknown {name} '{value}': choose from {', '.join(choices)}.")
+
+
+def _require_ranges(section: object) -> None:
+    for name, (low, high) in RANGES.items():
+        value = getattr(section, name, None)
+        if value is not None and not low <= value <= high:
+            raise InputError(f"The {name.replace('_', ' ')} must lie between {low} and {high}, not {value}.")
+
+
+def _require_methods(methods: Collection[str]) -> None:
+    for method in methods:
+        _require_choice("method", method, METHODS)
+    if len(set(methods)) < len(methods):
+        raise InputError("A method is named twice.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumptions:
+    """What the imputers are told. Each takes the parts that it understands."""
+
+    mechanisms: dict[str, str] = field(default_factory=dict)
+    use_relations: bool = True
+    relations: tuple[str, ...] = ()
+    tuning: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for mechanism in self.mechanisms.values():
+            _require_choice("mechanism", mechanism, MECHANISMS)
+        _require_methods(self.tuning)
+        for parameters in self.tuning.values():
+            for name in parameters:
+                _require_choice("tuning parameter", name, TUNABLE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassifierSettings:
+    """The two-step study. `cost_ratio` is the cost of a missed treatment, counted in needless ones."""
+
+    methods: tuple[str, ...] = COMPARED_METHODS
+    comparators: bool = True
+    splits: int = 10
+    cost_ratio: float = 5.0
+    decision: str = "threshold"
+    prehospital_only: bool = False
+
+    def __post_init__(self) -> None:
+        _require_methods(self.methods)
+        _require_choice("decision rule", self.decision, DECISIONS)
+        _require_ranges(self)
+
+    @property
+    def cost_threshold(self) -> float:
+        """The risk above which treating has the lower expected loss."""
+        return 1 / (1 + self.cost_ratio)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckSettings:
+    """Ampute and score. `rate` is the column's total share of gaps afterwards; None is chosen from the table."""
+
+    column: str | None = None
+    methods: tuple[str, ...] = COMPARED_METHODS
+    mechanism: str = "high"
+    link: str = "logistic"
+    rate: float | None = None
+    strength: float = 3.0
+    driver: str | None = None
+    repeats: int = 10
+    drop_related: bool = False
+
+    def __post_init__(self) -> None:
+        _require_methods(self.methods)
+        _require_choice("mechanism", self.mechanism, HIDING)
+        _require_choice("link", self.link, LINKS)
+        _require_ranges(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensitivitySettings:
+    """`steps` points on each side of zero, out to `span`: standard deviations for a shift, log-odds for a slope."""
+
+    column: str | None = None
+    perturbation: str = "shift"
+    span: float = 2.0
+    steps: int = 4
+    splits: int = 5
+
+    def __post_init__(self) -> None:
+        _require_choice("perturbation", self.perturbation, PERTURBATIONS)
+        _require_ranges(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputSettings:
+    """Choices that change how results are shown or written, and call for no refitting."""
+
+    side_by_side: tuple[str, ...] = COMPARED_METHODS
+    reference: str = "mean"
+    threshold: float | None = None
+    round_filled: bool = False
+    keep_dialect: bool = False
+
+    def __post_init__(self) -> None:
+        _require_methods(self.side_by_side)
+        _require_ranges(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All choices. `columns` and `positive` are guessed from the table while they are None."""
+
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    columns: tuple[str, ...] | None = None
+    outcome: str | None = None
+    positive: str | None = None
+    patient_id: str | None = None
+    seed: int = 0
+    method: str = "adaptive"
+    draws: int = 20
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    classifier: ClassifierSettings = field(default_factory=ClassifierSettings)
+    check: CheckSettings = field(default_factory=CheckSettings)
+    sensitivity: SensitivitySettings = field(default_factory=SensitivitySettings)
+    simulation: SimulationSettings = field(default_factory=SimulationSettings)
+    output: OutputSettings = field(default_factory=OutputSettings)
+
+    def __post_init__(self) -> None:
+        _require_choice("method", self.method, METHODS)
+        _require_ranges(self)
+
+    def get(self, path: str) -> Any:
+        """The value at a dotted path, such as "classifier.splits"."""
+        return reduce(getattr, path.split("."), self)
+
+    def set(self, path: str, value: Any) -> Self:
+        """A validated copy with another value at a dotted path."""
+        return _replaced(self, path.split("."), value)
+
+
+def _replaced(section: Any, names: list[str], value: Any) -> Any:
+    name, *deeper = names
+    return replace(section, **{name: _replaced(getattr(section, name), deeper, value) if deeper else value})
