@@ -1,5 +1,6 @@
 """The imputation methods, each a scikit-learn transformer."""
 
+from mnarcore.imputers.adaptive import AdaptiveImputer
 from mnarcore.imputers.base import BaseImputer
 from mnarcore.imputers.mean import MeanImputer
 from mnarcore.imputers.model import ModelImputer, ModelSirImputer
@@ -10,6 +11,7 @@ from mnarcore.imputers.scikit import ChainedImputer, ForestImputer, NeighbourImp
 
 __all__ = [
     "METHODS",
+    "AdaptiveImputer",
     "BaseImputer",
     "ChainedImputer",
     "FistaImputer",

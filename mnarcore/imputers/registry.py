@@ -3,6 +3,7 @@
 from typing import Any
 
 from mnarcore.errors import InputError
+from mnarcore.imputers.adaptive import AdaptiveImputer
 from mnarcore.imputers.base import BaseImputer
 from mnarcore.imputers.mean import MeanImputer
 from mnarcore.imputers.model import ModelImputer, ModelSirImputer
@@ -11,6 +12,7 @@ from mnarcore.imputers.pca import MaskPcaImputer, PcaImputer
 from mnarcore.imputers.scikit import ChainedImputer, ForestImputer, NeighbourImputer
 
 METHODS: dict[str, type[BaseImputer]] = {
+    "adaptive": AdaptiveImputer,
     "model": ModelImputer,
     "model-sir": ModelSirImputer,
     "mask-soft": MaskSoftImputer,

@@ -1,0 +1,143 @@
+"""The grid on which one column's warp is piecewise linear and its chance of being missing is piecewise constant."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_SEGMENTS = 28
+# Distances past the observed range, in robust standard deviations: self-masked values lie out there.
+_REACH = np.cumsum(0.2 * 1.45 ** np.arange(8))
+_PILE_SHARE = 0.05
+# Rounding the scores keeps ties, and so every decision about them, the same after a change of units.
+_DECIMALS = 9
+
+
+class Places(NamedTuple):
+    """Where values lie. Cell 0 and the last cell are the piles; cell c + 1 is segment c."""
+
+    cell: np.ndarray
+    segment: np.ndarray
+    fraction: np.ndarray
+
+
+class Axis:
+    """A column in robust scores u = (y − centre) / scale, cut at `edges` into segments and two outer cells.
+
+    An outer cell stands for one value: a pile of ties at the end of the range (SpO2 at 100), a physical bound, or the
+    end of the grid. The log-slope of the warp on each segment is a combination of the columns of `features`.
+    """
+
+    def __init__(self, seen: np.ndarray, lower: float = -np.inf, upper: float = np.inf) -> None:
+        seen = np.sort(seen)
+        self.centre = float(_quantile(seen, 0.5))
+        self.scale = float(np.clip(seen, *_quantile(seen, np.array([0.025, 0.975]))).std() or seen.std())
+        if self.scale < 1e-3 * np.abs(seen - self.centre).mean() or len(seen) < 80:
+            # Too few values for the trimming to remove even one typing error.
+            self.scale = float(np.diff(_quantile(seen, np.array([0.16, 0.84])))[0] / 2 or self.scale)
+        scores = self.scores(seen)
+        levels, counts = np.unique(scores, return_counts=True)
+        self.fences = (-_fence(-levels[::-1], counts[::-1]), _fence(levels, counts))
+        kept = (levels > self.fences[0]) & (levels < self.fences[1])
+        levels, counts = levels[kept], counts[kept]
+        scores = scores[(scores >= levels[0]) & (scores <= levels[-1])]
+        self.spread = float(scores.std())
+        self.range = (levels[0], levels[-1])
+        self.piles = (_is_pile(counts), _is_pile(counts[::-1]))
+        self.step = _lattice_step(levels, counts) * self.scale
+        self.origin = self.centre + levels[0] * self.scale
+
+        self.edges = self._edges(levels, counts, *self.scores(np.array([lower, upper])))
+        self.widths = np.diff(self.edges)
+        self.anchor = int(np.abs(self.edges).argmin())
+        ends = np.where(self.piles, self.range, self.edges[[0, -1]])
+        self.middles = np.concatenate([ends[:1], self.edges[:-1] + self.widths / 2, ends[1:]])
+        self.features = _features(np.clip(self.middles[1:-1], *self.range), scores)
+        self.limits = (lower, upper)
+
+    def scores(self, values: np.ndarray) -> np.ndarray:
+        return np.round((values - self.centre) / self.scale, _DECIMALS)
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        return np.clip(self.centre + self.scale * scores, *self.limits)
+
+    def strays(self, values: np.ndarray) -> np.ndarray:
+        """Values so far from all others that they are taken for typing errors or codes, and not used."""
+        scores = self.scores(values)
+        return (scores <= self.fences[0]) | (scores >= self.fences[1])
+
+    def locate(self, values: np.ndarray) -> Places:
+        scores = self.scores(values)
+        segment = np.clip(np.searchsorted(self.edges, scores) - 1, 0, len(self.widths) - 1)
+        cell = segment + 1
+        if self.piles[0]:
+            cell[scores < self.edges[0]] = 0
+        if self.piles[1]:
+            cell[scores > self.edges[-1]] = len(self.edges)
+        return Places(cell, segment, np.clip((scores - self.edges[segment]) / self.widths[segment], 0, 1))
+
+    def _edges(self, levels: np.ndarray, counts: np.ndarray, lower: float, upper: float) -> np.ndarray:
+        # Half by rank and half by distance, so that both the bulk and the tails are resolved.
+        ranks = np.cumsum(counts) - counts / 2
+        position = sum((part - part[0]) / (part[-1] - part[0]) for part in (ranks, np.arcsinh(levels)))
+        first = (levels[0] + levels[1]) / 2 if self.piles[0] else levels[0]
+        last = (levels[-2] + levels[-1]) / 2 if self.piles[1] else levels[-1]
+        inner = np.interp(np.linspace(*np.interp([first, last], levels, position), _SEGMENTS + 1), position, levels)
+        below = [] if self.piles[0] else first - _REACH[::-1]
+        above = [] if self.piles[1] else last + _REACH
+        edges = np.clip(np.concatenate([below, inner, above]), min(lower, first), max(upper, last))
+        # Off the rounded scores by a hair, so that no value sits on an edge.
+        return np.unique(np.round(edges, _DECIMALS - 2)) + 0.5 * 10.0**-_DECIMALS
+
+
+def _quantile(ordered: np.ndarray, share: float | np.ndarray) -> np.ndarray:
+    position = np.asarray(share) * (len(ordered) - 1)
+    below = position.astype(int)
+    return ordered[below] + (position - below) * (ordered[np.minimum(below + 1, len(ordered) - 1)] - ordered[below])
+
+
+def _fence(levels: np.ndarray, counts: np.ndarray) -> float:
+    """The score from which on high values are strays: past a wide gap, or a lone heap far from the rest."""
+    if len(levels) < 8:
+        return np.inf
+    beyond = np.cumsum(counts[::-1])[::-1][1:]
+    rare = beyond <= max(1, _PILE_SHARE * counts.sum())
+    gaps = np.diff(levels)
+    cut = rare & (levels[:-1] > 0) & (levels[1:] > 8) & (levels[1:] > 3 * levels[:-1])
+    heap = counts[-1] >= max(3, 3 * counts[-2]) and levels[-1] > 2.5 and gaps[-1] > max(0.75, 5 * np.median(gaps))
+    cut[-1] |= rare[-1] and heap
+    cut[: len(levels) // 2] = False
+    if not cut.any():
+        # New rows may still hold one.
+        return 10 * max(levels[-1], 3.0)
+    first = cut.argmax()
+    return float(levels[first] + gaps[first] / 2)
+
+
+def _is_pile(counts: np.ndarray) -> bool:
+    """Whether the first level is a floor that many values sit on, not the thin end of a tail."""
+    return len(counts) > 3 and counts[0] >= max(4, _PILE_SHARE * counts.sum(), 0.75 * counts[1])
+
+
+def _lattice_step(levels: np.ndarray, counts: np.ndarray) -> float:
+    """The step of a coarse score, such as fluids by the bag; 0 for a column that is as good as continuous."""
+    step = np.diff(levels).min()
+    multiples = (levels - levels[0]) / step
+    coarse = step > 0.1 and counts.sum() >= 3 * len(levels) and np.abs(multiples - multiples.round()).max() < 1e-4
+    return float((levels[-1] - levels[0]) / multiples[-1].round()) if coarse else 0.0
+
+
+def _features(at: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Overall scale, skew, weight of the tails, and a Box–Cox term from each end of the range."""
+    low, high = scores[0], scores[-1]
+    near_low, near_high = _quantile(scores, np.array([0.05, 0.95]))
+    # An end bends the warp sharply only if values crowd against it.
+    from_low, from_high = near_low - low + 0.02, high - near_high + 0.02
+    return np.column_stack(
+        [
+            np.ones_like(at),
+            np.arcsinh(at),
+            np.log1p(at**2) / 2,
+            np.log((at - low + from_low) / (from_low - low)),
+            np.log((high - at + from_high) / (from_high + high)),
+        ]
+    )

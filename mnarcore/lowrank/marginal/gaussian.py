@@ -1,0 +1,84 @@
+"""Conditioning a multivariate normal on the observed cells of each row, in batches by the number of gaps."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+_BATCH_ENTRIES = 2_000_000
+
+
+class Sites(NamedTuple):
+    """A Gaussian factor exp(pull · z − precision · z² / 2) on each gap, z measured from the column's mean."""
+
+    precision: np.ndarray
+    pull: np.ndarray
+
+
+class Conditional(NamedTuple):
+    """`filled` rows, the sum of their covariances, and each cell's prediction from the rest of its row alone."""
+
+    filled: np.ndarray
+    spread: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+
+
+class Batches:
+    """The incomplete rows, grouped so that each group's gaps form a rectangular array of column numbers."""
+
+    def __init__(self, gaps: np.ndarray) -> None:
+        self.gaps, self.groups = gaps, []
+        counts = gaps.sum(axis=1)
+        for count in np.unique(counts[counts > 0]):
+            rows = np.flatnonzero(counts == count)
+            for part in np.array_split(rows, 1 + len(rows) * count * gaps.shape[1] // _BATCH_ENTRIES):
+                self.groups.append((part[:, None], np.nonzero(gaps[part])[1].reshape(len(part), count)))
+
+
+class Gaussian:
+    def __init__(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+        self.mean, self.covariance, self.precision = mean, covariance, np.linalg.inv(covariance)
+
+    def _covariances(self, batches: Batches, sites: Sites | None) -> Iterator[tuple[np.ndarray, ...]]:
+        for rows, columns in batches.groups:
+            block = self.precision[columns[:, :, None], columns[:, None, :]]
+            if sites:
+                np.einsum("nii->ni", block)[:] += sites.precision[rows, columns]
+            yield rows, columns, 1 / block if columns.shape[1] == 1 else np.linalg.inv(block)
+
+    def predict_gaps(self, z: np.ndarray, batches: Batches) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of each gap given its row's observed cells."""
+        centred = np.where(batches.gaps, 0, z - self.mean)
+        pull, variance = -centred @ self.precision, np.zeros_like(centred)
+        for rows, columns, covariance in self._covariances(batches, None):
+            centred[rows, columns] = np.einsum("nij,nj->ni", covariance, pull[rows, columns])
+            variance[rows, columns] = np.einsum("nii->ni", covariance)
+        return centred + self.mean, variance
+
+    def condition(self, z: np.ndarray, batches: Batches, sites: Sites | None) -> Conditional:
+        width = len(self.mean)
+        centred = np.where(batches.gaps, 0, z - self.mean)
+        pull = (sites.pull if sites else 0) - centred @ self.precision
+        sharpness = np.tile(np.diag(self.precision), (len(z), 1))
+        spread = np.zeros(width * width)
+        for rows, columns, covariance in self._covariances(batches, sites):
+            centred[rows, columns] = np.einsum("nij,nj->ni", covariance, pull[rows, columns])
+            links = self.precision[columns]
+            sharpness[rows[:, 0]] -= np.einsum("nip,nip->np", links, covariance @ links)
+            own = sites.precision[rows, columns] if sites else 0
+            sharpness[rows, columns] = 1 / np.einsum("nii->ni", covariance) - own
+            pairs = columns[:, :, None] * width + columns[:, None, :]
+            spread += np.bincount(pairs.ravel(), covariance.ravel(), width * width)
+        filled = centred + self.mean
+        # A site that widens a gap can leave its neighbours with no precision at all.
+        sharpness = np.maximum(sharpness, 0.5 / np.diag(self.covariance))
+        # Taking a cell's own value, or its own site, out of the posterior is one Newton step along that cell.
+        mean = filled - centred @ self.precision / sharpness
+        return Conditional(filled, spread.reshape(width, width), mean, 1 / sharpness)
+
+    def correlate(self, normal: np.ndarray, batches: Batches, sites: Sites | None) -> None:
+        """Give standard normal numbers (draws × rows × columns) the correlation that each row's gaps have, in place."""
+        for rows, columns, covariance in self._covariances(batches, sites):
+            root = np.linalg.cholesky(covariance) / np.sqrt(np.einsum("nii->ni", covariance))[:, :, None]
+            normal[:, rows, columns] = np.einsum("nij,dnj->dni", root, normal[:, rows, columns])

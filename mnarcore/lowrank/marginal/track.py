@@ -1,0 +1,118 @@
+"""One measured column as the fit goes along: its rows, its current model, and the hypotheses tried on it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logit
+
+from mnarcore.lowrank.marginal.axis import Axis
+from mnarcore.lowrank.marginal.column import ColumnFit, fit_column
+from mnarcore.lowrank.marginal.curve import ALPHA, BETA, FLOOR, INTERCEPT, SLOPES, Curve, Form
+from mnarcore.lowrank.marginal.likelihood import Gaps
+from mnarcore.lowrank.marginal.posterior import Posterior
+from mnarcore.lowrank.marginal.summary import condense, summarise
+from mnarcore.lowrank.marginal.warp import warp_of
+
+# With more values than this the data settle the shape, and a straight warp needs no hypothesis of its own.
+_FEW_VALUES = 400
+
+
+class Track:
+    """`absent` cells were not recorded, though a formula may have given their value; `shared` rows lack a companion."""
+
+    def __init__(self, axis: Axis, values: np.ndarray, absent: np.ndarray, shared: np.ndarray) -> None:
+        self.axis, self.absent, self.shared = axis, absent, shared
+        usable = ~np.isnan(values)
+        self.known, self.unknown = np.flatnonzero(usable), np.flatnonzero(~usable)
+        self.places = axis.locate(values[self.known])
+        self._own_gaps = np.flatnonzero(~usable & absent & ~shared)
+        own, recovered = ~shared[self.known], absent[self.known]
+        self._counts = [
+            np.bincount(self.places.cell, own & kind, len(axis.edges) + 1) for kind in (~recovered, recovered)
+        ]
+        self.shared_background = 1.0
+
+        # On its own, a column is predicted by a standard normal.
+        self._mean, self._variance = np.zeros(len(values)), np.ones(len(values))
+        self._summary = summarise(axis, self.places, self._mean[self.known], self._variance[self.known])
+        self._gaps: Gaps | None = None
+        shapes = (True, False) if len(self.known) <= _FEW_VALUES else (True,)
+        self.alone = {c: fit_column(Curve(axis, Form(curved=c)), self._summary, None) for c in shapes}
+        self.tried: dict[Form, ColumnFit] = {}
+
+    def adopt(self, fit: ColumnFit) -> np.ndarray:
+        """Take `fit` as the column's model, and return the known values under its warp."""
+        self.fit, self.warp = fit, warp_of(fit, self._mean, self._variance)
+        exact = self._summary.per_segment
+        self.stretch = float(exact @ np.log(fit.curve.rises(fit.x) / self.axis.widths))
+        if fit.curve.form.masked and self.shared.any():
+            rows = self.shared
+            expected = self.posterior(fit, rows, np.zeros(rows.sum())).chance.mean()
+            self.shared_background = float(np.clip((self.absent[rows].mean() - expected) / (1 - expected), 0, 1))
+        return self.warp(self.places)
+
+    def warped(self, fit: ColumnFit) -> np.ndarray:
+        return warp_of(fit, self._mean, self._variance)(self.places)
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray | float]:
+        """The mean of each unknown cell on the current warp, and the factor by which the tilt scales its variance."""
+        centre = self.fit.x[ALPHA] + self.fit.x[BETA] * self._mean[self.unknown]
+        if not self.fit.curve.form.masked:
+            return centre, 1.0
+        shift, factor = self.posterior(self.fit, self.unknown, self.background()).moments()
+        return centre + shift * np.sqrt(self._variance[self.unknown]), factor
+
+    def observe(self, z: np.ndarray, mean: np.ndarray, variance: np.ndarray, freedom: float) -> None:
+        """Take the other columns' predictions, less the part of each that its own known value taught the model."""
+        leverage = min(freedom / len(self.known), 0.5)
+        self._mean, self._variance = mean.copy(), variance
+        self._mean[self.known] -= leverage / (1 - leverage) * (z[self.known] - mean[self.known])
+        self._summary = summarise(self.axis, self.places, self._mean[self.known], variance[self.known])
+        self._gaps = None
+
+    def attempt(self, form: Form) -> ColumnFit:
+        """Fit a hypothesis to the latest predictions."""
+        curve = Curve(self.axis, form)
+        if form.masked and self._gaps is None:
+            self._gaps = Gaps(*self._counts, condense(self._mean[self._own_gaps], self._variance[self._own_gaps]))
+        if form == self.fit.curve.form:
+            start = self.fit.rebased().x
+        elif form in self.tried:
+            start = self.tried[form].x
+        else:
+            start = self._first_guess(curve)
+        self.tried[form] = fit_column(curve, self._summary, self._gaps, start)
+        return self.tried[form]
+
+    def _first_guess(self, curve: Curve) -> np.ndarray:
+        plain = self.tried.get(replace(Form(), curved=curve.form.curved)) or self.fit.rebased()
+        x = curve.prior[0].copy()
+        x[:FLOOR] = plain.x[:FLOOR]
+        if curve.form.masked:
+            # The intercept at which the recorded values, weighted by their odds, would account for the gaps.
+            odds = np.exp(np.minimum(curve.cell_ramps @ np.exp(x[SLOPES]), 4)) @ self._counts[0]
+            rate = (self.absent[~self.shared].sum() + 0.5) / (self.absent[~self.shared].sum() + odds + 1)
+            x[INTERCEPT] = logit(rate)
+        return x
+
+    def posterior(self, fit: ColumnFit, rows: np.ndarray, background: np.ndarray) -> Posterior:
+        return Posterior(fit.curve, fit.x, self._mean[rows], self._variance[rows], background)
+
+    def background(self) -> np.ndarray:
+        """For each unknown cell, its chance of being missing whatever its value. A stray value was not masked."""
+        rows = self.unknown
+        return np.where(self.absent[rows], self.shared[rows] * self.shared_background, 1.0)
+
+    def identification(self, beta: float) -> float:
+        """The share of the warped column's variance that the other columns explain."""
+        explained = beta**2 * self._mean.var()
+        return float(explained / (explained + self._variance.mean()))
+
+    def contrasts(self) -> tuple[float, float]:
+        """z-scores for the gaps' predictions being higher than the others', and more extreme."""
+        mean, gaps = self._mean[~self.shared], self.absent[~self.shared]
+        if gaps.std() * mean.std() < 1e-9:
+            return 0.0, 0.0
+        residual = np.abs(mean - np.where(gaps, mean[gaps].mean(), mean[~gaps].mean()))
+        scale = (gaps - gaps.mean()) / gaps.std() / np.sqrt(len(gaps))
+        return float(scale @ mean / mean.std()), float(scale @ residual / (residual.std() + 1e-9))

@@ -1,0 +1,31 @@
+"""The increasing map that carries a column onto the scale where rows are jointly normal."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from mnarcore.lowrank.marginal.axis import Places
+from mnarcore.lowrank.marginal.column import ColumnFit
+from mnarcore.lowrank.marginal.curve import ALPHA, BETA
+
+
+class Warp(NamedTuple):
+    """The height at the start of each cell of the axis, and the rise across it, which is zero for a pile."""
+
+    starts: np.ndarray
+    rises: np.ndarray
+
+    def __call__(self, places: Places) -> np.ndarray:
+        return self.starts[places.cell] + self.rises[places.cell] * places.fraction
+
+
+def warp_of(fit: ColumnFit, mean: np.ndarray, variance: np.ndarray) -> Warp:
+    """A pile stands at the mean of the tail that it hides, given the predictions for all rows."""
+    heights = fit.curve.heights(fit.x)
+    centre = fit.x[ALPHA] + fit.x[BETA] * mean.mean()
+    sd = np.sqrt(fit.x[BETA] ** 2 * mean.var() + variance.mean())
+    side = np.array([-1, 1])
+    t = side * (centre - heights[[0, -1]]) / sd
+    low, high = centre + side * sd * np.exp(-t * t / 2 - log_ndtr(t)) / np.sqrt(2 * np.pi)
+    return Warp(np.concatenate([[low], heights[:-1], [high]]), np.concatenate([[0], np.diff(heights), [0]]))
