@@ -7,8 +7,8 @@ import numpy as np
 
 from mnarcore.studies.simulation.settings import Scenario
 
-# Multiples of σ(√n + √p), the largest singular value of the noise.
-PENALTIES = (1.4, 1.0, 0.7, 0.5, 0.35, 0.25, 0.125)
+# Multiples of σ(√n + √p), the largest singular value of the noise; closest where the errors have their minima.
+PENALTIES = (1.4, 1.0, 0.85, 0.7, 0.6, 0.5, 0.42, 0.35, 0.3, 0.25, 0.125, 0.06)
 
 
 def candidates(parameters: Collection[str], scenario: Scenario) -> list[dict[str, Any]]:
