@@ -6,7 +6,7 @@ from mnarcore.imputers.base import IGNORE_THE_MECHANISM, BaseImputer
 
 
 class MeanImputer(BaseImputer):
-    """Fill each gap with its column's observed mean, or its commonest category."""
+    """Fill each gap with its column's observed mean, or its commonest category. `theta_` repeats the means."""
 
     label = "Column mean"
     family = IGNORE_THE_MECHANISM
@@ -17,6 +17,7 @@ class MeanImputer(BaseImputer):
 
     def _fit(self, values: np.ndarray) -> None:
         self._means = np.nanmean(values, axis=0)
+        self.theta_ = np.repeat(self._encoding.spread(self._means[None]), len(values), axis=0)
 
     def _fill(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(self._means, values.shape)

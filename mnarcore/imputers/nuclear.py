@@ -46,10 +46,9 @@ class SoftImputer(LowRankImputer):
 
     def _fit_scaled(self, matrix: np.ndarray) -> np.ndarray:
         if self.penalty is None:
-            with progress.stage(0, 0.4):
+            with progress.stage(0, 0.5):
                 choice = tune_penalty(self._folds(matrix), self._loss)
-            with progress.stage(0.4, 0.5):
-                self.penalty_, start = choice.value, self._theta(matrix, choice.model)
+            self.penalty_, start = choice.value, self._warm_start(matrix, choice.model)
         else:
             self.penalty_, start = float(self.penalty), None
         with progress.stage(0.5, 1):
@@ -66,12 +65,12 @@ class SoftImputer(LowRankImputer):
         return solution.theta
 
     def _fill_scaled(self, matrix: np.ndarray) -> np.ndarray:
-        return self._theta(matrix, self._shrinkage)
+        return self._shrinkage.complete(matrix)
 
     def _loss(self, matrix: np.ndarray) -> Loss:
         return SquaredLoss(matrix)
 
-    def _theta(self, matrix: np.ndarray, shrinkage: Shrinkage) -> np.ndarray:
+    def _warm_start(self, matrix: np.ndarray, shrinkage: Shrinkage) -> np.ndarray:
         return shrinkage.apply(shrinkage.complete(matrix))
 
 
@@ -131,5 +130,8 @@ class MimiImputer(MaskFistaImputer):
     def _loss(self, matrix: np.ndarray) -> Loss:
         return MixedLoss(matrix, self._offsets)
 
-    def _theta(self, matrix: np.ndarray, shrinkage: Shrinkage) -> np.ndarray:
-        return solve_rows(self._loss(matrix), shrinkage)
+    def _warm_start(self, matrix: np.ndarray, shrinkage: Shrinkage) -> np.ndarray:
+        return shrinkage.apply(self._loss(matrix).descend(np.zeros(matrix.shape)))
+
+    def _fill_scaled(self, matrix: np.ndarray) -> np.ndarray:
+        return solve_rows(self._loss(matrix), self._shrinkage)

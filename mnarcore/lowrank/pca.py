@@ -30,7 +30,7 @@ def largest_rank(shape: tuple[int, ...]) -> int:
 
 
 def regularise(matrix: np.ndarray, rank: int) -> tuple[Shrinkage, float]:
-    """Keep `rank` components, each shrunk by 1 − s/eₖ, and give the noise variance s.
+    """Keep `rank` components, each shrunk by 1 − s/eₖ, and give the noise variance of a cell.
 
     With e the eigenvalues of matrixᵀ·matrix / n, s = min(eᵣ₊₁, n·p / min(p, n−1) · Σₖ₌ᵣ₊₁ eₖ / ((n−1−r)(p−r))).
     """
@@ -39,7 +39,7 @@ def regularise(matrix: np.ndarray, rank: int) -> tuple[Shrinkage, float]:
     variances = singular**2 / n
     noise = min(variances[rank], n * p / min(p, n - 1) * variances[rank:].sum() / ((n - 1 - rank) * (p - rank)))
     kept = variances[:rank][variances[:rank] > max(noise, _FLAT * variances[0])]
-    return Shrinkage(vectors[:, : len(kept)], 1 - noise / kept), float(noise)
+    return Shrinkage(vectors[:, : len(kept)], 1 - noise / kept), float(noise * min(p, n - 1) / p)
 
 
 def fit_pca(

@@ -9,7 +9,7 @@ from mnarcore import progress
 from mnarcore.lowrank.losses import Descent, Loss
 from mnarcore.lowrank.shrinkage import Shrinkage, soft_threshold
 
-_ROW_ACCURACY = 1e-6
+_ROW_ACCURACY = 1e-5
 _MOST_ROW_STEPS = 2000
 
 

@@ -49,8 +49,9 @@ class Folds:
     """
 
     def __init__(self, values: np.ndarray, width: int, rng: np.random.Generator) -> None:
-        # Sorted first, so that the cells held out do not depend on the order of the rows.
-        rows = rng.permutation(np.lexsort(values[:, :width].T))[:_MOST_ROWS]
+        # Rows are first sorted by a random mix of their values, so that their order in the table does not matter.
+        keys = np.where(np.isnan(values), np.pi, values) @ rng.random(values.shape[1])
+        rows = rng.permutation(np.argsort(keys))[:_MOST_ROWS]
         sample = np.ascontiguousarray(values[rows])
         seen = np.flatnonzero(~np.isnan(sample) & (np.arange(sample.shape[1]) < width))
         count = min(_MOST_FOLDS, math.ceil(_ENOUGH_CELLS * _PARTS / max(1, len(seen))))
