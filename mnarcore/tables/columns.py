@@ -43,6 +43,10 @@ _CHOICES = {
 _NO_NUMBER = {"-", "--", "–", "—", "?", "na", "n/a", "nd", "nr", "n.a.", "n.d.", "missing", "unknown", "inconnu"}
 
 
+def _your_answer(key: str) -> str:
+    return f'your answer was "{_CHOICES[key]}".'
+
+
 class Column:
     """One column on its way from cells to typed values. Each distinct cell is looked at once."""
 
@@ -64,7 +68,7 @@ class Column:
         problem = f"Column '{self.name}' {problem}"
         if chosen := next((key for key in keys if key in self._answers), None):
             self._settled.append(chosen)
-            self.notes.append(f"{problem}. Your answer: {_CHOICES[chosen][0].lower()}{_CHOICES[chosen][1:]}.")
+            self.notes.append(f"{problem}: {_your_answer(chosen)}")
             return chosen
         self.notes.append(f"{problem}; it is not used until that is settled.")
         shown = "" if examples is None else f", such as {quoted([text[:30] for text in examples[:3]])}"
@@ -84,6 +88,11 @@ class Column:
             return self._already_typed()
         if self._texts.empty:
             return pd.Series(np.nan, index=self._cells.index)
+        if "text" in self._answers:
+            self.notes.append(f"Column '{self.name}': {_your_answer('text')}")
+            return self._words()
+        if "number" in self._answers and self._bare_numerals.valid.any():
+            return self._numbers(declared, likely, point_is_safe)
         if self._is_identifier or self.question:
             return self._spread(self._texts)
         if self._has_leading_zeros:
@@ -101,6 +110,8 @@ class Column:
     @cached_property
     def _is_typed(self) -> bool:
         cells = self._cells
+        if "text" in self._answers:
+            return False
         if is_numeric_dtype(cells) and not is_bool_dtype(cells):
             whole = (cells.dropna() % 1 == 0).all() and cells.notna().any()
             return not (whole and (names_identifier(self.name) or (cells.dtype.kind != "f" and cells.max() > 2**53)))
@@ -146,16 +157,20 @@ class Column:
 
     @cached_property
     def _is_identifier(self) -> bool:
-        if self._texts.str.fullmatch("[0-9]+").all() and self._texts.str.len().max() > 15:
+        if self._texts.str.len().max() > 15 and self._texts.str.fullmatch("[0-9]+").all():
             return True  # too long for a floating-point number to hold
-        fractional = self._texts.str.fullmatch(r"-?[0-9]*[.,][0-9]*[1-9][0-9]*")
-        return names_identifier(self.name) and self._share(fractional) < 0.5
+        if not names_identifier(self.name):
+            return False
+        return self._share(self._texts.str.fullmatch("-?[0-9]*[.,][0-9]*[1-9][0-9]*")) < 0.5
 
     @property
     def _has_leading_zeros(self) -> bool:
-        whole = self._texts.str.fullmatch("[0-9]+")
-        padded = (whole & self._texts.str.match("0[0-9]")).any()
-        return padded and not (self._numerals.valid & ~whole).any() and not is_measurement_name(self.name)
+        """Codes are padded to one width, or padded often. A stray 07 among measurements is a slip of the hand."""
+        padded = self._texts.str.fullmatch("0[0-9]+")
+        if not padded.any() or is_measurement_name(self.name):
+            return False
+        numbers = self._texts[self._numerals.valid]
+        return numbers.str.isdecimal().all() and (numbers.str.len().nunique() == 1 or self._share(padded) >= 0.1)
 
     @property
     def _is_mostly_numbers(self) -> bool:
@@ -206,8 +221,8 @@ class Column:
             keys = ["number", "missing", "text"] if self._bare_numerals.valid[odd].any() else ["missing", "text"]
             problem = f"holds numbers, but text in {counted(len(rows), 'cell')} ({in_rows(rows)})"
             choice = self.ask(problem, keys, self._texts[odd])
-            if choice in (None, "text"):
-                return self._words() if choice else self._spread(self._texts)
+            if choice is None:
+                return self._spread(self._texts)
             numerals = self._bare_numerals if choice == "number" else numerals
 
         own = next(iter(numerals.marks)) if len(numerals.marks) == 1 else None
@@ -216,18 +231,18 @@ class Column:
             doubtful = numerals.texts[numerals.two_ways]
             where = in_rows(self._rows(numerals.two_ways))
             only_points = not doubtful.str.contains(",").any()
-            if not numerals.marks and not {*_MARKS, "text"}.intersection(self._answers):
+            if not numerals.marks and not any(answer in _MARKS for answer in self._answers):
                 mark = likely or ("." if only_points and point_is_safe else None)
             if mark is None:
                 problem = f"has numbers whose separator could mark decimals or thousands ({where})"
                 choice = self.ask(problem, [*_MARKS, "text"], doubtful)
-                if choice in (None, "text"):
-                    return self._words() if choice else self._spread(self._texts)
-                mark = _MARKS[str(choice)]
+                if choice is None:
+                    return self._spread(self._texts)
+                mark = _MARKS[choice]
             elif mark == "," or not only_points:
                 self.notes.append(
                     f"Column '{self.name}' has numbers whose separator could mark decimals or thousands ({where}); "
-                    f"'{mark}' was taken as the decimal mark, as in the other columns."
+                    f"'{mark}' was taken for decimals, as in other columns (set the decimal mark to overrule this)."
                 )
         if len(numerals.marks) > 1:
             self.notes.append(f"Column '{self.name}' mixes decimal points and decimal commas; both were accepted.")

@@ -1,5 +1,7 @@
 """Dates written as text."""
 
+import re
+
 import pandas as pd
 
 _TIME = r"(?:[ T]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?)?"
@@ -18,7 +20,7 @@ _ANY_DATE_OR_TIME = (
 
 def date_readings(texts: pd.Series) -> dict[str, pd.Series]:
     """Every order of day and month under which all the texts are dates. Two readings always differ."""
-    if not texts.iloc[:1].str.contains(_ANY_DATE_OR_TIME).all():
+    if not re.match(_ANY_DATE_OR_TIME, texts.iloc[0]):
         return {}
     texts = _with_numbered_months(texts)
     if texts.str.fullmatch(_YEAR_FIRST + _TIME).all():

@@ -134,7 +134,7 @@ def _records(text: str, delimiter: str, lengths: "array[int]") -> Iterator[Numbe
         if len(cells) > 1 or (cells and cells[0].strip(SPACES)):
             while cells and not cells[-1]:
                 cells.pop()
-            yield number, cells
+            yield number, tuple(cells)  # unlike a list, the garbage collector soon stops visiting it
 
 
 def _loosely_quoted(lines: list[str], delimiter: str, padded: bool, number: int) -> list[str]:

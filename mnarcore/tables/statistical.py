@@ -21,6 +21,8 @@ def read_statistical(content: bytes, kind: str, options: ReadOptions) -> Source:
     def read(**settings: Any) -> tuple[Any, Any]:
         return getattr(pyreadstat, f"read_{kind}")(io.BytesIO(content), encoding=options.encoding, **settings)
 
+    if kind == "xport" and len(content) % 80:  # it states no count of rows, but is always made of whole 80-byte cards
+        raise InputError("The SAS file is damaged or cut short: save it again from its source.")
     with parsing(_PROGRAMS[kind]):
         try:
             _, meta = read(metadataonly=True)

@@ -20,6 +20,7 @@ def find_suspects(name: str, values: pd.Series, variable: Variable) -> list[Susp
     """`values` is indexed by the rows' numbers in the file."""
     suspects = []
     wrong = impossible(values, variable)
+    total = int(wrong.sum())
     counts = values[np.isfinite(values)].value_counts().sort_index()
     for code in (*_HIGH_CODES, *_LOW_CODES, 0):
         if code not in counts.index:
@@ -39,7 +40,9 @@ def find_suspects(name: str, values: pd.Series, variable: Variable) -> list[Susp
             f"Column '{name}' has {counted(len(rows), 'impossible value')} ({in_rows(rows)}): "
             f"it must be {_possible_range(variable)}."
         )
-        suspects.append(Suspect(name, message, len(rows)))
+        if total > len(rows):
+            message += f" That also rules out the suspected codes in {counted(total - len(rows), 'more cell')}."
+        suspects.append(Suspect(name, message, total))
     return suspects
 
 
@@ -61,6 +64,8 @@ def _stands_apart(code: float, counts: pd.Series, variable: Variable) -> bool:
     low, high = others.index[0], others.index[-1]
     if code == 0:
         return len(others) >= 10 and low > (high - low) / 2
+    if -9 < code < -1 and others.sum() < 10:
+        return False
     if code < 0:
         return (low >= 0 and (code < -2 or low > 0 or high > 2 or len(others) == 2)) or low - code > 2 * (high - low)
     if code < 100:

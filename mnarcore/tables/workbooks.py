@@ -25,6 +25,7 @@ _UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]{0,99}><f[^<]{0,9999}(?:</f
 
 def read_xlsx(content: bytes, options: ReadOptions) -> Source:
     import openpyxl
+    from openpyxl.utils.escape import unescape
 
     with parsing("Excel"):
         notes = _survey_archive(content)
@@ -32,10 +33,15 @@ def read_xlsx(content: bytes, options: ReadOptions) -> Source:
         heights = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
         hidden = {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
 
+    def value(cell: Any) -> Any:
+        if isinstance(cell.value, str):  # openpyxl leaves a carriage return as _x000D_
+            return unescape(cell.value) if "_x00" in cell.value else cell.value
+        return None if cell.value is None else _as_shown(cell.value, cell.number_format)
+
     def rows(name: str) -> Rows:
         book[name].reset_dimensions()  # the stated size is often wrong, and openpyxl would cut or pad to it
         for row in book[name].iter_rows():
-            yield [None if cell.value is None else _as_shown(cell.value, cell.number_format) for cell in row]
+            yield [value(cell) for cell in row]
 
     with closing(book):
         source = _read_sheet(heights, hidden, rows, options)
