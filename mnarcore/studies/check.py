@@ -87,7 +87,7 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
             f"'{column}' is not one of the chosen measurements, so its values cannot be hidden and scored."
         )
     rate = chosen.rate or default_rate(frame[column])
-    driver = (chosen.driver or mar_driver(frame, column)) if chosen.mechanism == "mar" else None
+    driver = str(chosen.driver or mar_driver(frame, column)) if chosen.mechanism == "mar" else None
     how: dict[str, Any] = {"mechanism": chosen.mechanism, "link": chosen.link, "strength": chosen.strength}
     masks = [
         ampute(frame, column, rate=rate, driver=driver, rng=np.random.default_rng([settings.seed, repeat]), **how)

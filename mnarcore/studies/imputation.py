@@ -1,6 +1,7 @@
 """Completing the chosen variables with one method, or with several side by side."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from mnarcore.errors import InputError
 from mnarcore.imputers import METHODS
 from mnarcore.studies.execution import Runner, run_tasks
-from mnarcore.studies.selection import configure_imputer, measurements, resolve, select_variables
+from mnarcore.studies.selection import configure_imputer, incomplete_measurements, resolve, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 
@@ -31,11 +32,10 @@ class Imputation:
         """True at each cell that was filled."""
         return self.original.isna() & self.completed.notna()
 
-    @property
+    @cached_property
     def filled_measurements(self) -> list[str]:
         """The quantities that had gaps, most gaps first."""
-        counts = self.filled[measurements(self.original)].sum()
-        return list(counts[counts > 0].sort_values(ascending=False, kind="stable").index)
+        return incomplete_measurements(self.original)
 
     def filled_values(self, column: str) -> pd.Series:
         """What was put in one column's gaps."""
@@ -50,7 +50,9 @@ def run_imputation(table: Table, settings: Settings, runner: Runner | None = Non
     """Complete the variables with the chosen method, which does not see the outcome."""
     settings = resolve(table, settings)
     frame = select_variables(table, settings)
-    return _complete(settings.method, configure_imputer(settings.method, table, settings, frame), frame)
+    task = (settings.method, configure_imputer(settings.method, table, settings, frame), frame)
+    [imputation] = run_tasks(_complete, [task], runner, "Filling the gaps")
+    return imputation
 
 
 def run_side_by_side(table: Table, settings: Settings, runner: Runner | None = None) -> list[Imputation]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mnarcore import progress
 from mnarcore.studies.classifiers import design_matrix
-from mnarcore.studies.execution import Runner
+from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.logistic import fit_logistic
 from mnarcore.studies.pooling import rubin
 from mnarcore.studies.risk import term_steps
@@ -94,8 +94,9 @@ def run_inference(table: Table, settings: Settings, runner: Runner | None = None
     outcome, notes = select_outcome(table, settings) if settings.outcome else (None, [])
     if len(np.unique(patient_codes(table, settings))) < len(frame):
         notes.append("Some patients have several rows. The intervals treat rows as independent, and are too narrow.")
+    task = (configure_imputer(METHOD, table, settings, frame), frame, outcome, settings.draws)
     with progress.stage(0, 0.8):
-        draws = draw_with_outcome(configure_imputer(METHOD, table, settings, frame), frame, outcome, settings.draws)
+        [draws] = run_tasks(draw_with_outcome, [task], runner, "Drawing imputations")
     quantities = measurements(frame)
     complete = frame.dropna()[quantities]
     simple = _complete_case_columns(complete.mean().to_numpy(), (complete.sem() ** 2).to_numpy())

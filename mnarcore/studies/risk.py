@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from sklearn.inspection import permutation_importance
 
-from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.studies.classification import fill_split
 from mnarcore.studies.classifiers import TWO_STEP_CLASSIFIERS, Decider, design_terms, fit_decider
@@ -39,13 +38,16 @@ def fit_risk_model(table: Table, settings: Settings, runner: Runner | None = Non
     data = select_labelled(table, settings)
     method = settings.method if gives_draws(settings.method) else Settings().method
     imputer = configure_imputer(method, table, settings, data.features)
-    with progress.stage(0, 0.8):
-        filled = imputer.fit_transform(data.features)
-    deciders = {
+    [fitted] = run_tasks(_fit_on_all, [(imputer, data, settings)], runner, "Fitting the model on all patients")
+    return RiskModel(method, *fitted, data.features, {name: table.variables[name] for name in data.features.columns})
+
+
+def _fit_on_all(imputer: Any, data: Labelled, settings: Settings) -> tuple[Any, dict[str, Decider]]:
+    filled = imputer.fit_transform(data.features)
+    return imputer, {
         kind: fit_decider(kind, filled, data.outcome, settings.classifier, settings.seed)
         for kind in TWO_STEP_CLASSIFIERS
     }
-    return RiskModel(method, imputer, deciders, data.features, {name: table.variables[name] for name in filled.columns})
 
 
 @dataclass(frozen=True)

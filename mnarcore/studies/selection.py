@@ -61,6 +61,12 @@ def measurements(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame.columns if is_measurement(frame[name])]
 
 
+def incomplete_measurements(frame: pd.DataFrame) -> list[str]:
+    """The quantities that have gaps, most gaps first."""
+    gaps = frame[measurements(frame)].isna().sum()
+    return list(gaps[gaps > 0].sort_values(ascending=False, kind="stable").index)
+
+
 def is_usable(values: pd.Series) -> bool:
     """Whether a column can be a variable: numbers or categories."""
     return pd.api.types.is_numeric_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype)

@@ -1,5 +1,6 @@
 """How far the conclusions move when the assumption about one variable's missing values is wrong."""
 
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from mnarcore.studies.metrics import score
 from mnarcore.studies.selection import (
     Labelled,
     configure_imputer,
-    measurements,
+    incomplete_measurements,
     resolve,
     select_labelled,
     select_outcome,
@@ -64,9 +65,10 @@ class _Shift:
 
 
 def perturbable(frame: pd.DataFrame) -> list[str]:
-    """The quantities that have gaps, most gaps first."""
-    gaps = frame[measurements(frame)].isna().sum()
-    return list(gaps[gaps > 0].sort_values(ascending=False, kind="stable").index)
+    """The variables whose assumption can be varied."""
+    if not (candidates := incomplete_measurements(frame)):
+        raise InputError("No chosen measurement has missing values, so there is no assumption to vary.")
+    return candidates
 
 
 def _estimates(
@@ -102,18 +104,12 @@ def _decisions(
     return pd.DataFrame(records)
 
 
-def _call(function: Any, *arguments: Any) -> pd.DataFrame:
-    return function(*arguments)
-
-
 def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = None) -> Sensitivity:
     """Follow one variable's mean and odds ratio, and the logistic classifier, along a range of assumptions."""
     settings = resolve(table, settings)
     chosen = settings.sensitivity
     frame = select_variables(table, settings).dropna(axis=1, how="all")
     candidates = perturbable(frame)
-    if not candidates:
-        raise InputError("No chosen measurement has missing values, so there is no assumption to vary.")
     column = chosen.column or candidates[0]
     if column not in candidates:
         raise InputError(f"'{column}' is not a chosen measurement with missing values, so it cannot be varied.")
@@ -143,7 +139,7 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
                 for split in make_splits(data, chosen.splits, settings.seed)
                 for extra, amounts in fits
             ]
-    results = list(run_tasks(_call, tasks, runner, "Trying each assumption"))
+    results = list(run_tasks(operator.call, tasks, runner, "Trying each assumption"))
     curve = pd.concat(results[: len(fits)], ignore_index=True)
     curve.insert(0, "value", values)
     if decisions := results[len(fits) :]:

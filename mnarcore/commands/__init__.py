@@ -1,0 +1,1 @@
+"""What each command does. `mnarcore.cli` parses the arguments, and imports from here only what it needs."""

@@ -1,0 +1,31 @@
+"""Text and progress on a terminal."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from mnarcore import progress
+
+
+def printable(text: str) -> str:
+    """One line with no control codes, which a column's name could otherwise send to the terminal."""
+    line = "".join(character if character.isprintable() else " " for character in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return line.replace("–", "-").encode(encoding, "replace").decode(encoding)
+
+
+@contextmanager
+def progress_bar() -> Iterator[None]:
+    """Show the progress of the work inside, if it takes a while and standard error is a terminal."""
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=1.0, bar_format=layout, disable=None, leave=False, delay=0.5, miniters=0) as bar:
+
+        def advance(fraction: float, activity: str) -> None:
+            if not bar.disable:
+                bar.set_description_str(activity, refresh=False)
+                bar.update(max(0.0, min(fraction, 1.0) - bar.n))
+
+        with progress.listening(advance):
+            yield

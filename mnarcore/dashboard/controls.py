@@ -1,0 +1,83 @@
+"""Widgets tied to the visitor's settings, so that a choice holds on every page and can be saved."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from mnarcore.dashboard.jobs import explain
+from mnarcore.dashboard.visit import Visit
+from mnarcore.figures.names import method_name, variable_name
+from mnarcore.imputers import METHODS
+from mnarcore.studies.settings import RANGES
+from mnarcore.tables import Table
+
+Widget = Callable[..., Any]
+
+
+def attempt(visit: Visit, action: Callable[[], object]) -> None:
+    """Do something from a widget's callback, where an error could not be shown in place."""
+    try:
+        action()
+    except Exception as error:
+        visit.complain(explain(error))
+
+
+def control(
+    visit: Visit, widget: Widget, label: str, key: str, value: Any, store: Callable[[Any], object], **options: Any
+) -> Any:
+    """A widget that shows `value`, and hands a new one to `store`."""
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+    return widget(label, key=key, on_change=lambda: attempt(visit, lambda: store(st.session_state[key])), **options)
+
+
+def setting(visit: Visit, widget: Widget, label: str, path: str, default: Any = None, **options: Any) -> Any:
+    """A widget for the setting at `path`, which shows `default` while that is None."""
+    value = visit.settings.get(path)
+    shown = default if value is None else value
+    return control(visit, widget, label, path, shown, lambda new: visit.change(path, new), **options)
+
+
+def number(visit: Visit, label: str, path: str, **options: Any) -> Any:
+    """A field for a number, within the range that the settings allow."""
+    kind = type(visit.settings.get(path))
+    low, high = RANGES.get(path.rpartition(".")[2], (None, None))
+    limits = {} if low is None else {"min_value": kind(low), "max_value": kind(high)}
+    digits = {"format": "%g"} if kind is float else {}
+    return setting(visit, st.number_input, label, path, **limits, **digits, **options)
+
+
+def choice(visit: Visit, label: str, path: str, names: Mapping[Any, str], **options: Any) -> Any:
+    """A menu of keys, shown by their plain names."""
+    return setting(visit, st.selectbox, label, path, options=list(names), format_func=names.get, **options)
+
+
+def several(visit: Visit, label: str, path: str, names: Mapping[str, str]) -> None:
+    """A choice of several keys, shown by their plain names."""
+    chosen = list(visit.settings.get(path))
+    options = {"options": list(names), "format_func": names.get, "wrap": True}
+    control(visit, st.multiselect, label, path, chosen, lambda new: visit.change(path, tuple(new)), **options)
+
+
+def method_names(keys: Sequence[str] | None = None) -> dict[str, str]:
+    """The plain names of these methods, or of all."""
+    return {key: method_name(key) for key in (METHODS if keys is None else keys)}
+
+
+def variable_names(table: Table, columns: Sequence[str]) -> dict[str, str]:
+    """The plain names of these columns."""
+    return {name: variable_name(table, name) for name in columns}
+
+
+def view(label: str, key: str, names: Mapping[Any, str]) -> Any:
+    """A menu that only picks what to look at. It is remembered, but is not a setting."""
+    return st.selectbox(label, list(names), format_func=names.__getitem__, key=key, persist_state="session")
+
+
+def open_tab(key: str, panels: Mapping[str, Callable[[], object]]) -> None:
+    """Tabs, of which only the open one is computed."""
+    for tab, draw in zip(st.tabs(list(panels), key=key, on_change="rerun"), panels.values(), strict=True):
+        if tab.open:
+            with tab:
+                draw()

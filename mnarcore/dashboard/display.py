@@ -1,0 +1,118 @@
+"""Drawing blocks, downloads and the code that reproduces a result."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import PurePath
+
+import pandas as pd
+import streamlit as st
+
+from mnarcore.dashboard.markup import inert
+from mnarcore.dashboard.results import relevant
+from mnarcore.dashboard.visit import Visit
+from mnarcore.report import reproduce
+from mnarcore.report.blocks import Block, Chart, Grid, Text, result_bytes
+from mnarcore.report.document import Study
+from mnarcore.tables import Table
+
+# Longer tables scroll, and draw faster as a grid than as Markdown.
+_LONGEST_STATIC = 24
+_MIME = {
+    ".csv": "text/csv",
+    ".html": "text/html",
+    ".json": "application/json",
+    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+def file_name(title: str, table: Table | None) -> str:
+    """A safe name for a download, which says so if the data are synthetic."""
+    name = re.sub(r"[\W_]+", "-", title.lower()).strip("-")[:80]
+    return name if (table is not None and not table.synthetic) or "synthetic" in name else f"synthetic-{name}"
+
+
+def own_name(table: Table, what: str) -> str:
+    """The name of a file made from the visitor's."""
+    return file_name(f"{PurePath(table.name).stem} {what}", table)
+
+
+def download(label: str, name: str, make: Callable[[], bytes], kind: str = "secondary") -> None:
+    """A button for a file that is made only when asked for."""
+    mime = _MIME.get(PurePath(name).suffix, "application/octet-stream")
+    st.download_button(label, make, name, mime, on_click="ignore", type=kind)  # type: ignore[arg-type]
+
+
+def show(table: Table | None, *blocks: Block) -> None:
+    """Draw blocks that were made from `table`, or from synthetic data if it is None."""
+    for block in blocks:
+        if isinstance(block, Chart):
+            _chart(block, table)
+        elif isinstance(block, Grid):
+            _grid(block, table)
+        else:
+            _text(block)
+
+
+def show_in_columns(table: Table | None, charts: Sequence[Chart], width: int = 420) -> None:
+    """Small charts side by side, wrapping where the window is narrow."""
+    with st.container(horizontal=True):
+        for each in charts:
+            with st.container(width=width):
+                show(table, each)
+
+
+def bullets(texts: Iterable[str]) -> None:
+    """A list of plain sentences."""
+    st.markdown("\n".join(f"- {inert(text)}" for text in texts))
+
+
+def _text(block: Text) -> None:
+    writers: dict[str, Callable[[str], object]] = {
+        "heading": st.subheader,
+        "finding": st.info,
+        "note": st.caption,
+        "caution": st.warning,
+        "item": lambda text: st.markdown(f"- {text}"),
+    }
+    writers[block.kind](inert(block.text))
+
+
+def _chart(block: Chart, table: Table | None) -> None:
+    if table is None or table.synthetic:
+        # Drawn inside the chart, so that an exported picture says it too.
+        place = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "yanchor": "bottom", "xanchor": "right"}
+        block.figure.add_annotation(text="synthetic", showarrow=False, font_size=10, yshift=-2, **place)
+    config = {
+        "displaylogo": False,
+        "modeBarButtons": [["toImage", "resetScale2d"]],
+        "toImageButtonOptions": {"format": "svg", "filename": file_name(block.title, table)},
+    }
+    st.plotly_chart(block.figure, config=config, alt=block.title)
+
+
+def _grid(block: Grid, table: Table | None) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(f"**{inert(block.title)}**", width="stretch")
+        download(
+            "Download CSV", f"{file_name(block.title, table)}.csv", lambda: result_bytes(block.data, table), "tertiary"
+        )
+    if len(block.shown) > _LONGEST_STATIC:
+        st.dataframe(block.shown, hide_index=True, alt=block.title)
+        return
+    cells = [
+        [f"**{inert(cell)}**" if (row, column) in block.bold else inert(cell) for column, cell in enumerate(line)]
+        for row, line in enumerate(block.shown.to_numpy())
+    ]
+    st.table(pd.DataFrame(cells, columns=block.shown.columns.map(inert)), border="horizontal", hide_index=True)
+
+
+def how_to_reproduce(visit: Visit, study: Study, command: str | None = None) -> None:
+    """The Python, and the command if there is one, that give the same figures."""
+    simulated = command == "simulate"
+    table = None if simulated else visit.table
+    settings = visit.settings.simulation if simulated else relevant(study, visit.settings)
+    with st.expander("Reproduce this in Python" + (" or on the command line" if command else "")):
+        st.code(reproduce.python_code(study, table, settings), wrap_lines=True)
+        if command:
+            st.caption("For the command, first choose Save settings in the sidebar.")
+            st.code(reproduce.command_line(command, table, visit.settings), "bash", wrap_lines=True)

@@ -1,0 +1,104 @@
+"""Long work, run outside the script so that it survives a touched widget or a change of page."""
+
+import inspect
+import logging
+import threading
+import traceback
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from mnarcore import progress
+from mnarcore.errors import InputError
+
+_KEPT_PER_STUDY = 3
+_log = logging.getLogger(__name__)
+
+
+def explain(error: Exception) -> str:
+    """A sentence for the user. An unforeseen error is logged without its message, which could quote patient data."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "This machine ran out of memory: choose fewer variables or a simpler method."
+    _log.error("%s at\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
+    return (
+        f"mnarcore met an unexpected {type(error).__name__} in this step, which is a fault of its own; "
+        "your table and choices are unharmed."
+    )
+
+
+class _Stopped(Exception):
+    pass
+
+
+class Job:
+    """One piece of work in a thread. If the work is a generator, `result` is the latest thing that it yielded."""
+
+    def __init__(self, work: Callable[[], Any]) -> None:
+        self.fraction, self.activity = 0.0, "Starting"
+        self.result: Any = None
+        self.error: str | None = None
+        self.succeeded = False
+        self._stop, self._ended = threading.Event(), threading.Event()
+        threading.Thread(target=self._run, args=(work,), daemon=True).start()
+
+    @property
+    def running(self) -> bool:
+        return not (self._ended.is_set() or self._stop.is_set())
+
+    def cancel(self) -> None:
+        self._stop.set()
+
+    def wait(self, seconds: float) -> bool:
+        """Whether the work ended within that time."""
+        return self._ended.wait(seconds)
+
+    def _listen(self, fraction: float, activity: str) -> None:
+        if self._stop.is_set():
+            raise _Stopped
+        self.fraction, self.activity = min(1.0, max(self.fraction, fraction)), activity
+
+    def _run(self, work: Callable[[], Any]) -> None:
+        try:
+            with progress.listening(self._listen):
+                made = work()
+                for result in made if inspect.isgenerator(made) else [made]:
+                    self.result = result
+            self.succeeded = True
+        except _Stopped:
+            pass
+        except Exception as error:
+            self.error = explain(error)
+        finally:
+            self._ended.set()
+
+
+class Jobs:
+    """One visitor's jobs, found by study and by everything that the result was computed from."""
+
+    def __init__(self) -> None:
+        self._studies: dict[Hashable, dict[str, Job]] = {}
+
+    def find(self, study: Hashable, inputs: str) -> Job | None:
+        return self._studies.get(study, {}).get(inputs)
+
+    def running(self, study: Hashable) -> Job | None:
+        return next((job for job in list(self._studies.get(study, {}).values()) if job.running), None)
+
+    def start(self, study: Hashable, inputs: str, work: Callable[[], Any]) -> Job:
+        """Start the work in place of any other run of the same study, keeping the last few finished ones."""
+        if earlier := self.running(study):
+            earlier.cancel()
+        finished = [(key, job) for key, job in self._studies.get(study, {}).items() if job.succeeded]
+        job = Job(work)
+        self._studies[study] = dict([*finished[1 - _KEPT_PER_STUDY :], (inputs, job)])
+        return job
+
+    def cancel_all(self) -> None:
+        for study in list(self._studies):
+            if job := self.running(study):
+                job.cancel()
+
+    def clear(self) -> None:
+        self.cancel_all()
+        self._studies = {}

@@ -1,0 +1,87 @@
+"""The pages in order, and the frame that each is drawn in."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import streamlit as st
+
+from mnarcore.dashboard import sidebar
+from mnarcore.dashboard.jobs import explain
+from mnarcore.dashboard.markup import inert
+from mnarcore.dashboard.visit import Visit, current_visit
+from mnarcore.locations import APP_ROOT
+from mnarcore.report.blocks import SYNTHETIC
+
+
+class Step(NamedTuple):
+    title: str
+    question: str
+
+
+STEPS = {
+    "start": Step("Start", "What if a value is missing because of what it would have been?"),
+    "data": Step("Data", "Which table, and which variables?"),
+    "missingness": Step("Missingness", "What is missing, and is it down to chance?"),
+    "imputation": Step("Imputation", "What were the missing values likely to be?"),
+    "classifier": Step("Classifier", "Does the way of filling the gaps change the decision?"),
+    "check": Step("Ampute and score", "How close does each method get to values that we know?"),
+    "estimates": Step("Estimates", "What are the means and odds ratios, allowing for the gaps?"),
+    "sensitivity": Step("Sensitivity", "Would the conclusions hold if the assumptions were wrong?"),
+    "report": Step("Report", "How do I hand this to a colleague?"),
+    "simulation": Step("Simulation", "Do the paper's results hold on its own simulations?"),
+}
+_ROUTED = "routed"
+_STYLE = """<style>
+[data-testid="stMainBlockContainer"] { max-width: 76rem; padding: 3.5rem 2rem 4rem; }
+[data-testid="stMain"] h1 { font-size: 1.9rem; }
+[data-testid="stMain"] h3 { font-size: 1.25rem; }
+[data-testid="stTable"] p { font-size: 0.9rem; overflow-wrap: break-word; word-break: normal; }
+[data-testid="stTabs"] [role="tablist"] { flex-wrap: wrap; row-gap: 0; }
+</style>"""
+
+
+def _page(name: str) -> st.Page:
+    return st.Page(APP_ROOT / "pages" / f"{name}.py", title=STEPS[name].title, default=name == "start")
+
+
+def _register() -> st.Page:
+    return st.navigation([_page(name) for name in STEPS], expanded=True)
+
+
+def route() -> None:
+    """Run the page that the visitor asked for."""
+    chosen = _register()
+    st.session_state[_ROUTED] = True
+    chosen.run()
+
+
+def link(name: str, label: str) -> None:
+    """A link to another page."""
+    st.page_link(_page(name), label=f"**{label} →**")
+
+
+@contextmanager
+def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
+    """Open with the page's question, turn any error into a sentence, and close with the next step."""
+    if not st.session_state.pop(_ROUTED, False):
+        # A deep link into a cold server runs the page without app.py.
+        _register()
+    st.set_page_config(page_title=f"{STEPS[name].title} · mnarcore", layout="wide")
+    st.html(_STYLE)
+    st.title(STEPS[name].question, anchor=False)
+    try:
+        visit = current_visit()
+        sidebar.draw(visit)
+        with st.container():
+            if visit.table.synthetic and uses_table:
+                st.caption(SYNTHETIC)
+            if complaint := visit.take_complaint():
+                st.error(inert(complaint))
+        yield visit
+    except Exception as error:
+        st.error(inert(explain(error)))
+    names = list(STEPS)
+    if following := names[names.index(name) + 1 :]:
+        st.divider()
+        link(following[0], f"Next: {STEPS[following[0]].title}")

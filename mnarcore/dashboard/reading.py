@@ -1,0 +1,95 @@
+"""Opening a file, and settling what is in doubt about it."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from mnarcore.dashboard import controls
+from mnarcore.dashboard.display import bullets
+from mnarcore.dashboard.markup import inert
+from mnarcore.dashboard.sidebar import uploader
+from mnarcore.dashboard.visit import Upload, Visit
+from mnarcore.tables import READ_SUFFIXES, ReadOptions
+
+_DETECT = "Detect"
+_MENUS = {
+    "delimiter": ("Column separator", {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Pipe", " ": "Space"}),
+    "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
+    "encoding": (
+        "Text encoding",
+        {name: name.upper() for name in ("utf-8", "utf-16", "cp1252", "cp1250", "mac-roman")},
+    ),
+}
+_MOST_PROMPTS = 30
+
+
+def source(visit: Visit) -> None:
+    """The upload, with the reason if it was refused, and the ways of reading it."""
+    label = "Open your own table: CSV, Excel, SPSS, Stata, SAS or Parquet. It is held in memory only."
+    uploader(visit, label, "table-file", READ_SUFFIXES, lambda upload: visit.open_upload(upload, ReadOptions()))
+    if refusal := visit.refusal:
+        st.error(inert(f"{refusal.upload.name} was not opened. {refusal.message} The table below is still in use."))
+        _options(visit, refusal.upload, refusal.options)
+    elif visit.upload is not None:
+        _options(visit, visit.upload, visit.settings.reading)
+    if visit.upload is not None or visit.refusal:
+        st.button("Close my file and use the synthetic cohort", on_click=visit.open_demo)
+
+
+def _unanswered(options: ReadOptions) -> ReadOptions:
+    return replace(options, answers={}, missing_codes={}, drop_impossible=())
+
+
+def _options(visit: Visit, upload: Upload, options: ReadOptions) -> None:
+    def read_with(name: str, value: Any) -> None:
+        # Answers name columns, which another layout may not have.
+        kept = ReadOptions() if name == "sheet" else _unanswered(options)
+        visit.open_upload(upload, replace(kept, **{name: None if value == _DETECT else value}))
+
+    def field(widget: controls.Widget, label: str, name: str, value: Any, **extra: Any) -> None:
+        controls.control(visit, widget, label, f"reading.{name}", value, lambda new: read_with(name, new), **extra)
+
+    if upload is visit.upload and len(visit.table.sheets) > 1:
+        field(st.selectbox, "Sheet", "sheet", options.sheet or visit.table.sheet, options=visit.table.sheets)
+    with st.expander("Read the file another way", expanded=visit.refusal is not None):
+        for column, (name, (label, known)) in zip(st.columns(3), _MENUS.items(), strict=True):
+            value = getattr(options, name) or _DETECT
+            names = {_DETECT: _DETECT} | known | {value: known.get(value, value)}
+            with column:
+                field(st.selectbox, label, name, value, options=list(names), format_func=names.get)
+        label = "Row that holds the column names (0 if there is none)"
+        field(st.number_input, label, "header_row", options.header_row, min_value=0, step=1, placeholder=_DETECT)
+
+
+def doubts(visit: Visit) -> None:
+    """Questions to answer, suspect values to confirm, and all that was assumed."""
+    table, options, upload = visit.table, visit.settings.reading, visit.upload
+    if upload is None:
+        return
+
+    def offer(label: str, key: str, changed: ReadOptions) -> None:
+        st.button(
+            inert(label), key=key, on_click=controls.attempt, args=(visit, lambda: visit.open_upload(upload, changed))
+        )
+
+    for number, question in enumerate(table.questions[:_MOST_PROMPTS]):
+        with st.container(border=True):
+            st.warning(inert(question.message))
+            with st.container(horizontal=True):
+                for key, label in question.choices.items():
+                    answers = {**options.answers, question.column: key}
+                    offer(label, f"answer-{number}-{key}", replace(options, answers=answers))
+    for number, suspect in enumerate(table.suspects[:_MOST_PROMPTS]):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.warning(inert(suspect.message))
+            offer("Treat as missing", f"suspect-{number}", suspect.apply(options))
+    if max(len(table.questions), len(table.suspects)) > _MOST_PROMPTS:
+        st.caption("More will show as these are settled; all are listed below.")
+    prompted = {each.message for each in table.suspects[:_MOST_PROMPTS]}
+    notes = [text for text in table.notes if text not in prompted]
+    with st.expander(f"What was assumed in reading the file ({len(notes)})", expanded=0 < len(notes) <= 8):
+        bullets(notes or ["Nothing had to be assumed."])
+    undone = _unanswered(options)
+    if undone != options:
+        offer("Undo my answers and corrections", "undo-reading", undone)

@@ -1,0 +1,39 @@
+"""What stands beside every page: the table in use, and saving and loading the settings."""
+
+from collections.abc import Callable, Sequence
+
+import streamlit as st
+
+from mnarcore.dashboard import controls
+from mnarcore.dashboard.display import download
+from mnarcore.dashboard.visit import Upload, Visit
+from mnarcore.report.reproduce import SETTINGS_FILE
+from mnarcore.studies.settings_file import dump_settings, load_settings
+
+
+def uploader(visit: Visit, label: str, name: str, suffixes: Sequence[str], take: Callable[[Upload], None]) -> None:
+    """A file field that hands its file over and empties itself, so that it never names a file that is not in use."""
+    turn = st.session_state.get(f"{name}-turn", 0)
+    key = f"{name}-{turn}"
+
+    def received() -> None:
+        if file := st.session_state[key]:
+            st.session_state[f"{name}-turn"] = turn + 1
+            controls.attempt(visit, lambda: take(Upload(file.name, file.getvalue())))
+
+    st.file_uploader(label, list(suffixes), key=key, on_change=received)
+
+
+def draw(visit: Visit) -> None:
+    def load(upload: Upload) -> None:
+        visit.adopt(load_settings(upload.content))
+        st.toast("The settings are loaded.")
+
+    with st.sidebar:
+        name = "Synthetic demonstration cohort" if visit.table.synthetic else visit.table.name
+        st.text(f"{name}\n{len(visit.table.frame):,} rows, {len(visit.settings.columns or ())} variables")
+        with st.expander("Settings"):
+            download("Save settings", SETTINGS_FILE, lambda: dump_settings(visit.settings))
+            uploader(visit, "Load settings", "settings-file", [".json"], load)
+            controls.number(visit, "Random seed", "seed")
+        st.caption("For research, not for deciding a patient's care.")

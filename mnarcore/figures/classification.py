@@ -1,0 +1,111 @@
+"""Charts of the classifier study."""
+
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from mnarcore.figures.names import fixed, method_name, model_name, variable_name
+from mnarcore.figures.style import (
+    ACCENT,
+    GREY,
+    MISSING,
+    add_intervals,
+    chart,
+    colour,
+    diagonal,
+    faded,
+    line_styles,
+    reference_line,
+    row_chart,
+)
+from mnarcore.studies.classifiers import CLASSIFIERS
+from mnarcore.studies.evaluation import STRATEGIES
+from mnarcore.tables import Table
+
+_MOST_VARIABLES = 15
+
+
+def threshold_name(threshold: float) -> str:
+    """A threshold as a simple fraction, such as 1/6, where it is one."""
+    fraction = Fraction(threshold).limit_denominator(20)
+    return str(fraction) if abs(fraction - threshold) < 1e-9 else fixed(threshold, 3)
+
+
+def _curves(points: pd.DataFrame, x: str, y: str, titles: tuple[str, str], mode: str = "lines") -> go.Figure:
+    figure = chart(*titles, height=480)
+    styles = line_styles(points.method[~points.method.isin(STRATEGIES)])
+    for method, line in points.groupby("method", sort=False):
+        style = styles.get(method, {"color": MISSING, "dash": "solid" if line[y].any() else "dash", "width": 1.5})
+        figure.add_scatter(x=line[x], y=line[y], mode=mode, name=method_name(method), line=style)
+    return figure
+
+
+def roc(curves: pd.DataFrame) -> go.Figure:
+    """ROC curves."""
+    figure = _curves(curves, "false_positive_rate", "sensitivity", ("1 − specificity", "Sensitivity"))
+    diagonal(figure, 0, 1)
+    return figure
+
+
+def calibration(curves: pd.DataFrame) -> go.Figure:
+    """Observed against predicted risk."""
+    figure = _curves(curves, "predicted", "observed", ("Predicted risk", "Observed share"), "lines+markers")
+    diagonal(figure, 0, float(curves[["predicted", "observed"]].max(axis=None)))
+    return figure.update_layout(xaxis_tickformat=".0%", yaxis_tickformat=".0%")
+
+
+def decision_curve(curves: pd.DataFrame, threshold: float) -> go.Figure:
+    """Net benefit against the threshold, with the one that the costs imply marked."""
+    figure = _curves(curves, "threshold", "net_benefit", ("Risk above which to treat", "Net benefit"))
+    reference_line(figure, x=threshold, text=f"Threshold {threshold_name(threshold)}")
+    top = curves.net_benefit.max()
+    return figure.update_layout(xaxis_tickformat=".0%", yaxis_range=[-0.15 * abs(top) - 0.005, 1.1 * top + 0.005])
+
+
+def differences(paired: pd.DataFrame, reference: str) -> go.Figure:
+    """Each model's loss minus the reference's, with its interval."""
+    names = [model_name(line.method, line.classifier) for line in paired.itertuples()]
+    figure = row_chart(names, f"Better ← loss × 100, minus that of {method_name(reference)} → worse", 40)
+    for row, line in enumerate(paired.itertuples()):
+        add_intervals(
+            figure, [row], [100 * line.difference], [100 * line.lower], [100 * line.upper], colour(line.method)
+        )
+    reference_line(figure, x=0)
+    return figure
+
+
+def confusion_matrix(counts: pd.Series) -> go.Figure:
+    """The four outcomes of the decision, in patients."""
+    cells = [[counts.true_positive, counts.missed], [counts.needless, counts.true_negative]]
+    words = [["rightly treated", "missed"], ["needlessly treated", "rightly left"]]
+    figure = chart(height=260).add_heatmap(
+        z=[[0, 1], [0.35, 0]],
+        x=["Model says treat", "Model says do not"],
+        y=["Outcome positive", "Outcome negative"],
+        text=[
+            [f"<b>{count:,.0f}</b><br>{word}" for count, word in zip(*pair, strict=True)]
+            for pair in zip(cells, words, strict=True)
+        ],
+        texttemplate="%{text}",
+        textfont={"size": 15, "color": "#111111"},
+        colorscale=[[0, "#DDE6EE"], [1, MISSING]],
+        showscale=False,
+        xgap=4,
+        ygap=4,
+        hoverinfo="skip",
+    )
+    return figure.update_layout(xaxis_side="top", yaxis={"autorange": "reversed", "showgrid": False})
+
+
+def importance_bars(importance: pd.DataFrame, table: Table) -> go.Figure:
+    """How far the AUC falls when each variable is shuffled."""
+    wide = importance.pivot(index="variable", columns="classifier", values="auc_drop")
+    wide = wide.loc[wide.mean(axis=1).nlargest(_MOST_VARIABLES).index]
+    figure = row_chart([variable_name(table, name) for name in wide.index], "Fall in AUC when shuffled")
+    for kind, shade in zip(wide.columns, (ACCENT, faded(GREY, 0.8)), strict=True):
+        figure.add_bar(
+            x=wide[kind], y=np.arange(len(wide)), orientation="h", name=CLASSIFIERS[kind], marker_color=shade
+        )
+    return figure

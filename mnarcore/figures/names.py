@@ -1,0 +1,98 @@
+"""Plain names for methods and variables, and numbers without needless digits."""
+
+import math
+from collections.abc import Iterable
+
+import pandas as pd
+
+from mnarcore.imputers import METHODS
+from mnarcore.studies.classification import COMPARATORS, UNFILLED
+from mnarcore.studies.classifiers import CLASSIFIERS
+from mnarcore.studies.evaluation import STRATEGIES
+from mnarcore.tables import Table
+
+BLANK = "–"
+
+
+def method_name(key: str, arithmetic: bool = False) -> str:
+    """The name of a method, comparator or fixed strategy."""
+    name = METHODS[key].label if key in METHODS else (COMPARATORS | STRATEGIES)[key]
+    return f"{name}, helped by arithmetic" if arithmetic else name
+
+
+def model_name(method: str, classifier: str) -> str:
+    """The name of a method followed by a classifier."""
+    if method == UNFILLED or method in STRATEGIES:
+        return method_name(method)
+    return f"{method_name(method)} + {CLASSIFIERS[classifier].lower()}"
+
+
+def variable_name(table: Table, column: str) -> str:
+    """A column's plain name, with its own name too where another column has the same plain one."""
+    label = table.variables[column].label
+    shared = sum(variable.label == label for variable in table.variables.values()) > 1
+    return f"{label} [{column}]" if shared else label
+
+
+def with_unit(table: Table, column: str) -> str:
+    """A column's plain name and unit."""
+    unit = table.variables[column].unit
+    return variable_name(table, column) + (f" ({unit})" if unit else "")
+
+
+def term_name(table: Table, column: str, level: object, per: float | None = None) -> str:
+    """A category's level, or a measurement with the step that its odds ratio is for."""
+    if pd.notna(level) and level != "":
+        return f"{variable_name(table, column)}: {level}"
+    if per is None:
+        return with_unit(table, column)
+    return f"{variable_name(table, column)}, per {quantity(table, column, per)}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number to about `digits` significant digits, never rounding its whole part."""
+    if not math.isfinite(value):
+        return BLANK
+    if value == 0:
+        return "0"
+    magnitude = math.floor(math.log10(abs(value)))
+    if not -5 < magnitude < 9:
+        return f"{value:.{digits - 1}e}"
+    text = f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def fixed(value: float, decimals: int, sign: str = "") -> str:
+    """A number with a set count of decimals, for a column of a table."""
+    return f"{value:{sign}z,.{decimals}f}" if math.isfinite(value) else BLANK
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    """A share as a percentage. One that is not quite 0 or 1 does not pass for it."""
+    if not math.isfinite(share):
+        return BLANK
+    step = 10.0 ** -(decimals + 2)
+    if 0 < share < step / 2:
+        return f"under {step:.{decimals}%}"
+    if 1 - step / 2 < share < 1:
+        return f"over {1 - step:.{decimals}%}"
+    return f"{share:.{decimals}%}"
+
+
+def quantity(table: Table, column: str, value: float) -> str:
+    """A value with its column's unit."""
+    unit = table.variables[column].unit
+    return number(value) + ("" if not unit else unit if unit == "%" else f" {unit}")
+
+
+def p_value(value: float) -> str:
+    """A p-value as journals print it."""
+    return "< 0.001" if value < 0.001 else fixed(value, 3 if value < 0.1 else 2)
+
+
+def listed(items: Iterable[str], most: int = 6) -> str:
+    """Items in a sentence: "a, b and c", cut short if there are many."""
+    names = list(items)
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

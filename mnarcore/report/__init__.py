@@ -1,0 +1,1 @@
+"""What is said about each result, and the HTML report that gathers it."""

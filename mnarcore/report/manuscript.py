@@ -1,0 +1,113 @@
+"""The methods paragraph, its references, and the limits of the analysis."""
+
+import platform
+from importlib.metadata import version
+
+from mnarcore.figures.classification import threshold_name
+from mnarcore.figures.names import listed, method_name, number, variable_name
+from mnarcore.imputers import METHODS
+from mnarcore.report.blocks import RESEARCH_USE, Block, heading, items, note
+from mnarcore.studies.check import Check
+from mnarcore.studies.classification import Classification
+from mnarcore.studies.classifiers import TREES
+from mnarcore.studies.inference import Inference
+from mnarcore.studies.inspection import Inspection
+from mnarcore.studies.sensitivity import Sensitivity
+from mnarcore.studies.settings import MECHANISMS, Settings
+from mnarcore.tables import Table
+from mnarcore.version import __version__
+
+_REFERENCES = {
+    "sportisse": "Sportisse A, Boyer C, Josse J. Imputation and low-rank estimation with Missing Not At Random data. "
+    "arXiv:1812.11409.",
+    "little": "Little RJA. A test of missing completely at random for multivariate data with missing values. "
+    "J Am Stat Assoc 1988;83:1198–1202.",
+    "rubin": "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. "
+    "Biometrika 1999;86:948–955.",
+    "nadeau": "Nadeau C, Bengio Y. Inference for the generalization error. Mach Learn 2003;52:239–281.",
+    "vickers": "Vickers AJ, Elkin EB. Decision curve analysis: a novel method for evaluating prediction models. "
+    "Med Decis Making 2006;26:565–574.",
+    "tripod": "Collins GS, Moons KGM, Dhiman P, et al. TRIPOD+AI statement. BMJ 2024;385:e078378.",
+}
+_DECISIONS = {
+    "threshold": "Patients were classed as positive above a predicted risk of {threshold}",
+    "tuned": "The decision threshold was tuned on the training rows",
+    "weights": "Classes were weighted by their costs, with a decision threshold of one half",
+}
+
+
+def limits() -> list[Block]:
+    """What no result here can show."""
+    return [
+        *items(
+            [
+                "Whether values are missing not at random cannot be proved from data. Every verdict holds under this "
+                "model only, and should be read with the sensitivity analysis.",
+                "Filled values are estimates. Only the pooled intervals carry their uncertainty.",
+                "Ampute-and-score hides recorded values by a chosen mechanism; the real gaps may follow another.",
+                "Classifiers are tested on splits of one table, not on another hospital or period.",
+                "A classifier reproduces the recorded outcome. It does not show who benefits from a treatment.",
+                RESEARCH_USE,
+            ]
+        )
+    ]
+
+
+def methods(table: Table, settings: Settings, results: list[object]) -> list[Block]:
+    """A paragraph on the analyses that were really run, with numbered references."""
+    cited: list[str] = []
+
+    def cite(key: str) -> str:
+        if key not in cited:
+            cited.append(key)
+        return f"[{cited.index(key) + 1}]"
+
+    columns = settings.columns or ()
+    sentences = [
+        f"We analysed {len(table.frame):,} {'synthetic ' if table.synthetic else ''}records with {len(columns)} "
+        f"variables ({listed((variable_name(table, name) for name in columns), 12)}).",
+        f"Missing values were imputed with mnarcore's method '{method_name(settings.method)}' (family: "
+        f"{METHODS[settings.method].family.lower()}), without the outcome; mnarcore builds on low-rank methods for "
+        f"data missing not at random {cite('sportisse')}.",
+    ]
+    if declared := {name: answer for name, answer in settings.assumptions.mechanisms.items() if answer != "auto"}:
+        told = (f"{variable_name(table, name)} {MECHANISMS[answer].lower()}" for name, answer in declared.items())
+        sentences.append(f"Methods that model the mechanism were told the following: {listed(told, 99)}.")
+    for result in results:
+        if isinstance(result, Inspection) and not isinstance(result.little, str):
+            sentences.append(f"Missingness completely at random was assessed with Little's test {cite('little')}.")
+        elif isinstance(result, Check):
+            sentences.append(
+                f"Accuracy was checked by hiding recorded values of {variable_name(table, result.column)} up to "
+                f"{result.share_after:.0%} missing, {result.settings.repeats} times, with the same cells hidden "
+                "from every method."
+            )
+        elif isinstance(result, Inference):
+            with_outcome = result.odds_ratios is not None
+            sentences.append(
+                f"Means{' and adjusted odds ratios' if with_outcome else ''} were pooled over {len(result.draws)} "
+                f"imputations from a selection model{' that included the outcome' if with_outcome else ''}, by "
+                f"Rubin's rules with small-sample degrees of freedom {cite('rubin')}."
+            )
+        elif isinstance(result, Classification):
+            chosen = result.settings
+            sentences.append(
+                f"Logistic regression (standardised, with a weak ridge penalty) and random forests ({TREES} trees) "
+                f"were evaluated on {chosen.splits} stratified 80/20 splits of {result.rows:,} records, with imputers "
+                f"({listed(map(method_name, chosen.methods), 99)}) fitted on the training rows alone and without the "
+                f"outcome{', using pre-hospital variables only' if chosen.prehospital_only else ''}. "
+                f"{_DECISIONS[chosen.decision].format(threshold=threshold_name(chosen.cost_threshold))}, a false "
+                f"negative costing {number(chosen.cost_ratio)} times a false positive. Methods were compared with "
+                f"corrected resampled t intervals {cite('nadeau')}; calibration and net benefit {cite('vickers')} "
+                f"are reported as TRIPOD+AI recommends {cite('tripod')}."
+            )
+        elif isinstance(result, Sensitivity):
+            varied = "imputed values" if result.perturbation == "shift" else "slope of the missingness mechanism"
+            sentences.append(f"A tipping-point analysis varied the {varied} of {variable_name(table, result.column)}.")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn"))
+    sentences.append(
+        f"Analyses used mnarcore {__version__} (Python {platform.python_version()}, {libraries}) "
+        f"with random seed {settings.seed}."
+    )
+    references = (note(f"[{count}] {_REFERENCES[key]}") for count, key in enumerate(cited, 1))
+    return [note(" ".join(sentences)), heading("References"), *references]

@@ -1,0 +1,51 @@
+"""The Python, or the command, that gives a page's figures again."""
+
+import shlex
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from mnarcore.locations import DATA
+from mnarcore.report.document import Study
+from mnarcore.studies.settings import Settings
+from mnarcore.tables import Table
+
+SETTINGS_FILE = "mnarcore-settings.json"
+
+
+def _source(value: Any, classes: set[type], indent: str = "") -> str:
+    """Python for a settings object, leaving out what is at its default."""
+    if not is_dataclass(value) or isinstance(value, type):
+        return repr(value)
+    classes.add(type(value))
+    default, inner = type(value)(), indent + "    "
+    lines = [
+        f"{inner}{field.name}={_source(getattr(value, field.name), classes, inner)},\n"
+        for field in fields(value)
+        if getattr(value, field.name) != getattr(default, field.name)
+    ]
+    return f"{type(value).__name__}(\n{''.join(lines)}{indent})" if lines else f"{type(value).__name__}()"
+
+
+def python_code(study: Study, table: Table | None, settings: Any) -> str:
+    """A script that leaves the study's result in `result`. A study of no table takes its settings alone."""
+    classes: set[type] = set()
+    body = [f"settings = {_source(settings, classes)}"]
+    named: list[Any] = [study, *classes]
+    imports = [f"from {each.__module__} import {each.__name__}" for each in named]
+    if table is not None:
+        imports.append(f"from mnarcore import {'load_demo' if table.synthetic else 'read_table'}")
+        body.append(
+            "table = " + ("load_demo()" if table.synthetic else f"read_table({table.name!r}, settings.reading)")
+        )
+    body.append(f"result = {study.__name__}({'' if table is None else 'table, '}settings)")
+    return "\n".join([*sorted(imports), "", *body])
+
+
+def command_line(command: str, table: Table | None, settings: Settings) -> str:
+    """The command that does the same with the saved settings."""
+    if table is None:
+        subject = settings.simulation.scenario
+    else:
+        subject = str(DATA / table.name) if table.synthetic else table.name
+    output = {"inspect": [], "report": ["--output", "report.html"]}.get(command, ["--output", f"{command}.csv"])
+    return shlex.join(["mnarcore", command, subject, "--settings", SETTINGS_FILE, *output])

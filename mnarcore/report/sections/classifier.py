@@ -1,0 +1,204 @@
+"""The classifier study, as the paper and the TRIPOD+AI guideline lay it out."""
+
+import pandas as pd
+
+from mnarcore.figures import classification as figures
+from mnarcore.figures.names import BLANK, fixed, listed, method_name, model_name, number, percent, variable_name
+from mnarcore.report.blocks import RESEARCH_USE, Block, Chart, Grid, caution, finding, grid, note
+from mnarcore.studies import evaluation
+from mnarcore.studies.classification import COMPLETE_CASES, Classification
+from mnarcore.studies.classifiers import CLASSIFIERS
+from mnarcore.studies.evaluation import NO_CLEAR_DIFFERENCE, STRATEGIES
+from mnarcore.studies.metrics import METRICS
+from mnarcore.tables import Table
+
+_MODEL = {"Model": lambda line: model_name(line.method, line.classifier)}
+
+
+def target(table: Table, outcome: str) -> str:
+    """What the classifier predicts, and what it does not."""
+    if outcome.lower().startswith(("tranexamic", "tranexomic")):
+        meaning = "The target is the doctors' past decision to give tranexamic acid, not benefit from the drug."
+    else:
+        meaning = (
+            f"The target is {variable_name(table, outcome)} as recorded, not benefit from any treatment; "
+            "to 'treat' here means to act as if it were positive."
+        )
+    return f"{meaning} {RESEARCH_USE}"
+
+
+def _of(data: pd.DataFrame, classifier: str) -> pd.DataFrame:
+    """One classifier's lines, with those that belong to neither."""
+    return data[data.classifier.isin([classifier, "boosting", "none"])]
+
+
+def headline(result: Classification, reference: str) -> list[Block]:
+    """Whether the model helps, and whether the method matters. No winner is named without a clear difference."""
+    reference = evaluation.choose_reference(result, reference)
+    summary = evaluation.summarise(result.scores[result.scores.method != COMPLETE_CASES])
+    fixed_rules = evaluation.summarise(evaluation.strategy_scores(result))
+    rule = fixed_rules.loc[fixed_rules.loss.idxmin()]
+    text = (
+        f"The models' loss runs from {fixed(100 * summary.loss.min(), 1)} to {fixed(100 * summary.loss.max(), 1)}, "
+        f"against {fixed(100 * rule.loss, 1)} for '{method_name(rule.method).lower()}'; lower is better."
+    )
+    paired = evaluation.paired_differences(result, reference).query("measure == 'loss'")
+    if len(paired) and (paired.verdict == NO_CLEAR_DIFFERENCE).all():
+        text += f" There is {NO_CLEAR_DIFFERENCE} in loss between {method_name(reference)} and any other method."
+    for verdict, lines in paired[paired.verdict != NO_CLEAR_DIFFERENCE].groupby("verdict"):
+        names = listed(model_name(line.method, line.classifier) for line in lines.itertuples())
+        text += f" Clearly {verdict} than {method_name(reference)}: {names}."
+    if result.splits_done < result.settings.splits:
+        text = f"So far, after {result.splits_done} of {result.settings.splits} splits. {text}"
+    return [finding(text), *map(caution, result.notes)]
+
+
+def paper_tables(result: Classification) -> list[Block]:
+    """Mean and sd of each measure over the splits, per classifier."""
+    summary = evaluation.summarise(pd.concat([result.scores, evaluation.strategy_scores(result)]))
+    ratio = number(result.settings.cost_ratio)
+    return [
+        *(_paper_table(_of(summary, kind), CLASSIFIERS[kind]) for kind in ("logistic", "forest")),
+        note(
+            f"Mean (sd) × 100 over {result.splits_done} splits of {result.rows:,} rows, {result.events:,} of them "
+            f"positive. The loss counts a missed treatment as {ratio} needless ones. Bold marks the best mean, "
+            "which is not by itself a real difference."
+        ),
+        *_complete_case_note(result),
+    ]
+
+
+def _paper_table(summary: pd.DataFrame, title: str) -> Grid:
+    summary = summary.reset_index(drop=True)
+    shown = pd.DataFrame({"Method": summary.method.map(method_name)})
+    rivals, bold = summary[~summary.method.isin([COMPLETE_CASES, *STRATEGIES])], set()
+    for position, (measure, name) in enumerate(METRICS.items(), 1):
+        shown[name] = [
+            BLANK if pd.isna(mean) else f"{fixed(100 * mean, 1)}\N{NO-BREAK SPACE}({fixed(100 * sd, 1)})"
+            for mean, sd in zip(summary[measure], summary[f"{measure}_sd"], strict=True)
+        ]
+        rounded = (100 * rivals[measure]).round(1)
+        best = rounded.min() if measure == "loss" else rounded.max()
+        bold |= {(row, position) for row in rounded.index[rounded == best]}
+    return Grid(title, shown, summary, frozenset(bold))
+
+
+def _complete_case_note(result: Classification) -> list[Block]:
+    if not result.settings.comparators:
+        return []
+    if not any(method == COMPLETE_CASES for method, _ in result.models):
+        return [
+            note(f"Too few rows are complete to train on, so 'Complete cases only' scores none of {result.rows:,}.")
+        ]
+    return [
+        note(
+            f"'Complete cases only' cannot score {result.incomplete_rows:,} of the {result.rows:,} patients "
+            f"({percent(result.incomplete_rows / result.rows)}). Its figures are for the others alone, so they cannot "
+            "be compared with the other lines."
+        )
+    ]
+
+
+def differences(result: Classification, reference: str) -> list[Block]:
+    """Paired differences from the reference."""
+    reference = evaluation.choose_reference(result, reference)
+    paired = evaluation.paired_differences(result, reference)
+    if paired.empty:
+        return [note("Only one method was run, so there is nothing to compare.")]
+    loss, auc = (paired[paired.measure == measure].reset_index(drop=True) for measure in ("loss", "auc"))
+    shown = grid("", loss, _MODEL).shown
+    for name, lines in (("Loss", loss), ("AUC", auc)):
+        shown[f"{name} × 100 (95% interval)"] = [
+            "{} ({} to {})".format(*(fixed(100 * value, 2, "+") for value in values))
+            for values in lines[["difference", "lower", "upper"]].to_numpy()
+        ]
+        shown[f"Verdict on {name if name.isupper() else name.lower()}"] = lines.verdict
+    return [
+        Chart("Differences in loss", figures.differences(loss, reference)),
+        Grid(f"Differences from {method_name(reference)}", shown, paired),
+        note(
+            "Each method meets the reference on the same splits and with the same classifier; gradient boosting meets "
+            "its forest. The intervals allow for the overlap between splits (Nadeau and Bengio), but not for the "
+            "number of comparisons: among many, one may look clear by chance."
+        ),
+    ]
+
+
+def roc(result: Classification, classifier: str) -> Chart:
+    """ROC curves of one classifier."""
+    return Chart(f"ROC curves: {CLASSIFIERS[classifier]}", figures.roc(_of(evaluation.roc_curves(result), classifier)))
+
+
+def confusion(result: Classification, method: str, classifier: str) -> list[Block]:
+    """The confusion matrix of one model."""
+    counts = evaluation.confusion_counts(result).set_index(["method", "classifier"]).loc[method, classifier]
+    return [
+        finding(
+            f"Among {counts.sum():,.0f} test patients, {model_name(method, classifier)} misses {counts.missed:,.0f} "
+            f"and needlessly treats {counts.needless:,.0f}, on average over the splits."
+        ),
+        Chart("Confusion matrix", figures.confusion_matrix(counts)),
+    ]
+
+
+def calibration(result: Classification, classifier: str) -> list[Block]:
+    """Whether the risks can be taken at face value."""
+    scores = _of(evaluation.calibration_scores(result), classifier)
+    columns = {
+        "Slope": lambda line: fixed(line.slope, 2),
+        "Intercept": lambda line: fixed(line.intercept, 2, "+"),
+        "Brier score": lambda line: fixed(line.brier, 3),
+    }
+    curves, name = _of(evaluation.calibration_curves(result), classifier), CLASSIFIERS[classifier]
+    weighted = [caution("Class weights inflate the risks on purpose, so they cannot be read as probabilities.")]
+    return [
+        finding(
+            f"{name}: calibration slopes run from {fixed(scores.slope.min(), 2)} to {fixed(scores.slope.max(), 2)}. "
+            "Risks can be taken at face value when the slope is near 1 and the intercept near 0."
+        ),
+        *(weighted if result.settings.decision == "weights" else []),
+        Chart(f"Calibration: {name}", figures.calibration(curves)),
+        grid(f"Calibration: {name}", scores, _MODEL | columns),
+    ]
+
+
+def net_benefit(result: Classification, classifier: str) -> list[Block]:
+    """The decision curve."""
+    curves, threshold = _of(evaluation.decision_curves(result), classifier), result.settings.cost_threshold
+    there = curves[curves.threshold == threshold]
+    is_rule = there.method.isin(STRATEGIES)
+    gain = 1000 * (there.net_benefit[~is_rule] - there.net_benefit[is_rule].max())
+    return [
+        finding(
+            f"{CLASSIFIERS[classifier]}: at a threshold of {figures.threshold_name(threshold)}, the net benefit over "
+            f"the better of 'treat all' and 'treat no one' runs from {fixed(gain.min(), 0, '+')} to "
+            f"{fixed(gain.max(), 0, '+')} rightly treated patients per 1,000."
+        ),
+        Chart(f"Decision curve: {CLASSIFIERS[classifier]}", figures.decision_curve(curves, threshold)),
+    ]
+
+
+def at_threshold(result: Classification, classifier: str, threshold: float) -> Grid:
+    """Errors per 1,000 patients at a chosen threshold."""
+    columns = {
+        "Missed per 1,000": lambda line: fixed(line.missed, 0),
+        "Needless per 1,000": lambda line: fixed(line.needless, 0),
+    }
+    counts = _of(evaluation.errors_per_thousand(result, threshold), classifier).assign(threshold=threshold)
+    return grid(f"Errors when treating above a risk of {percent(threshold, 1)}", counts, _MODEL | columns)
+
+
+def subgroups(result: Classification, classifier: str) -> list[Block]:
+    """Results for complete and incomplete patients apart."""
+    data = _of(evaluation.by_completeness(result), classifier)
+    columns = {"Method": lambda line: method_name(line.method)} | {
+        METRICS[name]: lambda line, name=name: fixed(100 * getattr(line, name), 1)
+        for name in ("loss", "auc", "sensitivity", "specificity")
+    }
+    blocks: list[Block] = []
+    for complete, lines in data.groupby("complete"):
+        first = lines.iloc[0]
+        who = "Complete patients" if complete else "Patients with a missing value"
+        size = f"{first.patients:,.0f} per test set, {percent(first.event_rate)} positive"
+        blocks.append(grid(f"{who} ({size}): {CLASSIFIERS[classifier].lower()}, × 100", lines, columns))
+    return blocks

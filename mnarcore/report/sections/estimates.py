@@ -1,0 +1,145 @@
+"""Pooled estimates, and the sensitivity analysis."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mnarcore.figures import estimates as figures
+from mnarcore.figures.names import BLANK, fixed, number, percent, quantity, term_name, variable_name, with_unit
+from mnarcore.report.blocks import Block, Chart, caution, finding, grid, note
+from mnarcore.studies.inference import Inference
+from mnarcore.studies.sensitivity import Sensitivity, conclusions
+from mnarcore.tables import Table
+
+
+def _interval(fields: tuple[str, str, str], show: Callable[[float], str]) -> Callable[[Any], str]:
+    def cell(line: Any) -> str:
+        centre, lower, upper = (show(getattr(line, name)) for name in fields)
+        return BLANK if centre == BLANK else f"{centre} ({lower} to {upper})"
+
+    return cell
+
+
+def _ratio(value: float) -> str:
+    return fixed(value, 2) if 0.05 < value < 1000 else number(value, 2)
+
+
+def _mean(value: float) -> str:
+    return number(value, 4 if abs(value) >= 100 else 3)
+
+
+def _pooled_columns(show: Callable[[float], str]) -> dict[str, Any]:
+    return {
+        "Multiple imputation (95% interval)": _interval(("estimate", "lower", "upper"), show),
+        "Complete cases (95% interval)": _interval(
+            ("complete_case_estimate", "complete_case_lower", "complete_case_upper"), show
+        ),
+        "Missing information": lambda line: percent(round(line.fmi, 2)),
+        "Degrees of freedom": lambda line: fixed(line.df, 0),
+    }
+
+
+def pooled(result: Inference, table: Table) -> list[Block]:
+    """Means and odds ratios by Rubin's rules, beside those of the complete cases."""
+    means = result.means
+    text = f"{result.complete_rows:,} of the {len(result.draws[0]):,} rows are complete."
+    if (gaps := ((means.complete_case_estimate - means.estimate) / means.se).abs()).max() > 0:
+        line = means.loc[gaps.idxmax()]
+        text += (
+            f" Using them alone would move the mean of {variable_name(table, line.variable)} most: to "
+            f"{quantity(table, line.variable, line.complete_case_estimate)}, from "
+            f"{quantity(table, line.variable, line.estimate)} under this model."
+        )
+    blocks: list[Block] = [finding(text), *map(caution, result.notes)]
+    if result.odds_ratios is not None:
+        term = {"Variable": lambda line: term_name(table, line.variable, line.level, line.per)}
+        if result.odds_ratios.estimate.notna().any():
+            blocks.append(Chart("Adjusted odds ratios", figures.odds_ratio_forest(result.odds_ratios, table)))
+        blocks.append(grid("Adjusted odds ratios", result.odds_ratios, term | _pooled_columns(_ratio)))
+    return [
+        *blocks,
+        grid("Means", means, {"Variable": lambda line: with_unit(table, line.variable)} | _pooled_columns(_mean)),
+        note(
+            f"{len(result.draws)} imputations, pooled by Rubin's rules with Barnard–Rubin degrees of freedom. 'Missing "
+            "information' is the share of an estimate's uncertainty that is due to the gaps."
+            + (
+                " Odds ratios are adjusted for all the variables, per standard deviation or against the first "
+                "category. These imputations have seen the outcome, as inference requires; "
+                "the classifier never uses them."
+                if result.odds_ratios is not None
+                else ""
+            )
+        ),
+    ]
+
+
+def tipping(result: Sensitivity, table: Table) -> list[Block]:
+    """The tipping points, or that there are none."""
+    curve, name, shifting = result.curve, variable_name(table, result.column), result.perturbation == "shift"
+
+    def amount(value: float) -> str:
+        return ("+" if value > 0 else "") + (quantity(table, result.column, value) if shifting else number(value))
+
+    what = f"the filled values of {name} are shifted by" if shifting else f"the slope of {name} is"
+    blocks: list[Block] = [
+        finding(
+            f"Tipping point: when {what} between {amount(point.holds_at)} and {amount(point.fails_at)}, "
+            f"the conclusion changes from '{point.before}' to '{point.after}'."
+        )
+        for point in result.tipping_points
+    ]
+    steady = [verdicts[0] for verdicts in conclusions(curve).values() if len(set(verdicts)) == 1]
+    span = f"{amount(curve.value.iloc[0])} to {amount(curve.value.iloc[-1])}"
+    if steady:
+        opening = "Throughout" if blocks else f"There is no tipping point when {what} anything from {span}: throughout"
+        blocks.append(finding(f"{opening}, {' and '.join(steady)}."))
+    if not blocks:
+        ends = (quantity(table, result.column, curve["mean"].iloc[end]) for end in (0, -1))
+        blocks.append(finding(f"When {what} {span}, its mean goes from {' to '.join(ends)}."))
+    return [*blocks, *map(caution, result.notes)]
+
+
+def sensitivity_charts(result: Sensitivity, table: Table) -> list[Chart]:
+    """The mean, the odds ratio, and the classifier's loss and sensitivity along the range."""
+    unit = table.variables[result.column].unit
+    x_title = "Shift of the filled values" + (f" ({unit})" if unit else "")
+    if result.perturbation == "slope":
+        x_title = "Missing when low ← slope → missing when high"
+    titles = {
+        "mean": f"Mean of {with_unit(table, result.column)}",
+        "odds_ratio": "Odds ratio per standard deviation",
+        "loss": "Classifier's loss × 100",
+        "sensitivity": "Classifier's sensitivity (%)",
+    }
+    return [
+        Chart(title, figures.sensitivity_curve(result, measure, x_title, title))
+        for measure, title in titles.items()
+        if measure in result.curve and result.curve[measure].notna().any()
+    ]
+
+
+def sensitivity_table(result: Sensitivity) -> list[Block]:
+    """The figures behind the charts."""
+    shifting = result.perturbation == "shift"
+    columns = {
+        "Shift" if shifting else "Slope": lambda line: number(line.value),
+        "Mean (95% interval)": _interval(("mean", "mean_lower", "mean_upper"), _mean),
+    }
+    if "odds_ratio" in result.curve:
+        columns["Odds ratio (95% interval)"] = _interval(("odds_ratio", "odds_ratio_lower", "odds_ratio_upper"), _ratio)
+    if "loss" in result.curve:
+        columns["Loss × 100"] = lambda line: fixed(100 * line.loss, 1)
+        columns["Sensitivity"] = lambda line: percent(line.sensitivity, 1)
+    meaning = (
+        "A shift of 0 is the model's own answer. Only this variable moves, within its physical limits; variables "
+        "computed from it do not follow."
+        if shifting
+        else "The slope is the change in the log-odds of being missing per standard deviation of the value itself; at "
+        "0 the value plays no part in its own absence."
+    )
+    return [
+        grid("Sensitivity analysis", result.curve, columns),
+        note(
+            f"{meaning} The mean and the adjusted odds ratio come from multiple imputations that see the outcome; "
+            "the logistic classifier uses imputations that do not."
+        ),
+    ]

@@ -1,0 +1,179 @@
+"""The filled values, the fitted mechanisms, and one patient."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mnarcore.figures import imputation as figures
+from mnarcore.figures.names import BLANK, fixed, method_name, number, percent, quantity, variable_name, with_unit
+from mnarcore.imputers import METHODS
+from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, items, note
+from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
+from mnarcore.studies.settings import MECHANISMS, Settings
+from mnarcore.tables import Table
+from mnarcore.version import __version__
+
+_DIRECTIONS = {**MECHANISMS, "none": "Not related to its own value"}
+_TUNED = {"rank_": "Rank", "penalty_": "Penalty λ", "noise_variance_": "Noise variance σ²", "n_iter_": "Iterations"}
+
+
+def headline(result: Imputation, table: Table) -> list[Block]:
+    """How much was filled, and where the filled values differ most from the recorded ones."""
+    count, summary = int(result.filled.sum(axis=None)), summarise_filled(result)
+    if not count:
+        return [finding("There was nothing to fill in the chosen variables."), *map(note, result.imputer.notes_)]
+    text = f"{method_name(result.method)} filled {count:,} values."
+    if len(summary) and summary.shift_in_sd.abs().max() >= 0.1:
+        line = summary.loc[summary.shift_in_sd.abs().idxmax()]
+        text += (
+            f" They differ most from the recorded ones in {variable_name(table, line.variable)}: "
+            f"{quantity(table, line.variable, line.filled_mean)} on average, against "
+            f"{quantity(table, line.variable, line.observed_mean)}."
+        )
+    elif len(summary):
+        text += " On average they look like the recorded ones."
+    warn = note if getattr(result.imputer, "converged_", True) else caution
+    return [finding(text), *map(warn, result.imputer.notes_)]
+
+
+def filled_summary(result: Imputation, table: Table) -> Grid:
+    """Recorded and filled means per variable."""
+    columns = {
+        "Variable": lambda line: with_unit(table, line.variable),
+        "Filled": lambda line: f"{line.filled:,}",
+        "Mean of recorded": lambda line: number(line.observed_mean),
+        "Mean of filled": lambda line: number(line.filled_mean),
+        "Mean of all": lambda line: number(line.completed_mean),
+    }
+    return grid("Recorded and filled values", summarise_filled(result), columns)
+
+
+def missing_truth(table: Table, column: str) -> pd.Series | None:
+    """The values that are really missing, which only the synthetic cohort knows."""
+    return None if table.truth is None else table.truth[column][table.frame[column].isna()]
+
+
+def distribution(result: Imputation, table: Table, column: str, reveal: bool = False) -> Chart:
+    """Recorded against filled values of one variable."""
+    filled, truth = {result.method: result.filled_values(column)}, missing_truth(table, column) if reveal else None
+    figure = figures.distributions(table, column, result.original[column], filled, truth)
+    return Chart(f"Recorded and filled values of {variable_name(table, column)}", figure)
+
+
+def against_truth(results: Sequence[Imputation], table: Table, column: str | None = None) -> Grid:
+    """The error of the filled values on the synthetic cohort: for every variable, or for one across methods."""
+    data = pd.concat([score_against_truth(result, table.truth) for result in results], ignore_index=True)
+    first = {"Variable": lambda line: with_unit(table, line.variable)}
+    if column is not None:
+        data, first = data[data.variable == column], {"Method": lambda line: method_name(line.method)}
+    columns = {
+        "True mean": lambda line: number(line.true_mean),
+        "Filled mean": lambda line: number(line.filled_mean),
+        "Typical error (RMSE)": lambda line: number(line.rmse),
+        "Against filling in the mean": lambda line: _relative(line.rmse_over_mean),
+    }
+    return grid("Filled values against the synthetic truth", data, first | columns)
+
+
+def _relative(ratio: float) -> str:
+    if round(ratio, 2) == 1:
+        return "the same"
+    return f"{percent(abs(ratio - 1))} {'worse' if ratio > 1 else 'better'}"
+
+
+def verdicts(result: Imputation, table: Table) -> list[Block]:
+    """What the method concluded about why each variable is missing."""
+    imputer = result.imputer
+    columns = {"Variable": lambda line: variable_name(table, line.variable)}
+    if hasattr(imputer, "verdicts_"):
+        data = imputer.verdicts_.rename_axis("variable").reset_index()
+        sentences = items(f"{variable_name(table, line.variable)}. {line.sentence}" for line in data.itertuples())
+        columns |= {
+            "Mechanism": lambda line: line.mechanism.capitalize(),
+            "Direction": lambda line: BLANK if line.direction == "none" else _DIRECTIONS[line.direction],
+            "Evidence": lambda line: "Declared" if line.declared else _word(line.strength),
+            "Explained by the other variables": lambda line: percent(line.identification),
+        }
+    elif hasattr(imputer, "mechanisms_"):
+        data, sentences = imputer.mechanisms_.rename_axis("variable").reset_index(), []
+        columns["Under this model"] = lambda line: _DIRECTIONS[line.direction]
+    else:
+        return [note(f"{method_name(result.method)} does not model why values are missing.")]
+    relations = [note(f"Holds exactly, and is used to compute values: {each}.") for each in _relations(result)]
+    return [
+        *sentences,
+        grid("Why each variable is missing", data, columns),
+        *relations,
+        note(
+            "No data can prove why a value is missing. A verdict rests on the model's assumptions, and is only as "
+            "firm as the other variables' power to predict this one: test it with the sensitivity analysis."
+        ),
+    ]
+
+
+def _word(value: object) -> str:
+    return value.capitalize() if isinstance(value, str) and value else BLANK
+
+
+def _relations(result: Imputation) -> list[str]:
+    return [str(relation) for relation in getattr(result.imputer, "relations_", ())]
+
+
+def convergence(result: Imputation) -> list[Block]:
+    """The tuned parameters and the objective's history."""
+    history = getattr(result.imputer, "objective_history_", None)
+    if history is None or not len(history):
+        return [note(f"{method_name(result.method)} has no objective to follow.")]
+    settled = "converged" if result.imputer.converged_ else "stopped before converging"
+    return [
+        finding(f"The fit {settled}. " + "; ".join(f"{name}: {value}" for name, value in _tuned(result).items()) + "."),
+        Chart("Objective at each iteration", figures.convergence(history, result.method)),
+    ]
+
+
+def _tuned(result: Imputation) -> dict[str, str]:
+    values = {name: getattr(result.imputer, attribute, None) for attribute, name in _TUNED.items()}
+    return {name: number(value) for name, value in values.items() if value is not None}
+
+
+def method_sheet(result: Imputation, settings: Settings) -> dict[str, str]:
+    """What a completed file says about how it was made."""
+    declared = {name: MECHANISMS[answer] for name, answer in settings.assumptions.mechanisms.items()}
+    about = {
+        "Method": f"{method_name(result.method)} ({result.method})",
+        "What it assumes": METHODS[result.method].summary,
+        "Variables": ", ".join(result.original.columns),
+        "Declared mechanisms": "; ".join(f"{name}: {answer.lower()}" for name, answer in declared.items()),
+        "Exact relations": "; ".join(_relations(result)),
+        **_tuned(result),
+        "Notes on filling": " ".join(result.imputer.notes_),
+        "Seed": str(settings.seed),
+        "Software": f"mnarcore {__version__}",
+        "Caution": "Filled values are estimates. Analysing them as if they were measured understates the uncertainty.",
+    }
+    return {name: text for name, text in about.items() if text}
+
+
+def patient(view: PatientView, table: Table) -> Grid:
+    """One row's values, with an interval for each filled one."""
+
+    def value(line: pd.Series) -> str:
+        return BLANK if pd.isna(line.value) else line.value if isinstance(line.value, str) else number(line.value, 4)
+
+    def plausible(line: pd.Series) -> str:
+        if line.filled and pd.isna(line.lower):
+            return f"{percent((view.draws[line.variable] == line.value).mean())} likely"
+        if not line.filled:
+            return BLANK
+        if line.lower == line.upper:
+            return "Computed from the recorded values"
+        span = f"{number(line.lower)} to {number(line.upper)}"
+        return span + (f"; probably below {number(line.gap[0])} or above {number(line.gap[1])}" if line.gap else "")
+
+    columns = {
+        "Variable": lambda line: with_unit(table, line.variable),
+        "Value": lambda line: number(line.value) if line.filled and pd.notna(line.lower) else value(line),
+        "Source": lambda line: "Filled" if line.filled else BLANK if pd.isna(line.value) else "Recorded",
+        f"{fixed(100 * INTERVAL_LEVEL, 0)}% interval": plausible,
+    }
+    return Grid("One patient", grid("", view.cells, columns).shown, view.cells.drop(columns="gap"))

@@ -1,0 +1,117 @@
+"""Ampute-and-score, and the simulations."""
+
+import pandas as pd
+
+from mnarcore.figures import scores as figures
+from mnarcore.figures.names import fixed, listed, method_name, number, percent, quantity, variable_name
+from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, note
+from mnarcore.studies.check import Check, summarise_check
+from mnarcore.studies.settings import HIDING
+from mnarcore.studies.simulation import TUNINGS
+from mnarcore.tables import Table
+
+SIMULATION_ERRORS = {
+    "total_error": "Total error of the estimated signal",
+    "prediction_error_theta": "Prediction error of the estimated signal",
+    "prediction_error_filled": "Prediction error of the filled values",
+}
+
+
+def check_headline(result: Check, table: Table) -> list[Block]:
+    """Which methods came closest and which fell furthest, leaving arithmetic out of the contest."""
+    column, chosen = result.column, result.settings
+    summary = summarise_check(result).query("not arithmetic").sort_values("rmse")
+    how = f"according to {variable_name(table, chosen.driver)}" if chosen.driver else HIDING[chosen.mechanism].lower()
+    best, worst = summary.iloc[0], summary.iloc[-1]
+    text = (
+        f"With {variable_name(table, column)} hidden {how.replace('mcar', 'MCAR')}, from "
+        f"{percent(result.share_before)} to {percent(result.share_after)} missing, the typical error is "
+    )
+    if len(summary) > 1:
+        text += (
+            f"lowest for {method_name(best.method)} ({quantity(table, column, best.rmse)}) and highest for "
+            f"{method_name(worst.method)} ({quantity(table, column, worst.rmse)})."
+        )
+    else:
+        text += f"{quantity(table, column, best.rmse)} for {method_name(best.method)}."
+    blocks: list[Block] = [finding(text)]
+    if result.formulas and chosen.drop_related:
+        blocks.append(note(f"The other columns of {listed(result.formulas)} were withheld from every method."))
+    elif result.formulas:
+        blocks.append(
+            caution(
+                f"This column can be computed from others: {listed(result.formulas)}. A run 'helped by arithmetic' "
+                "uses the formula, which is not imputation, and is left out of the sentence above. The other runs "
+                "still see those columns, so their task is easier than for an independent measurement."
+            )
+        )
+    return blocks
+
+
+def check_charts(result: Check, table: Table) -> list[Chart]:
+    """Box plots of the three errors."""
+    unit = table.variables[result.column].unit
+    units = f" ({unit})" if unit else ""
+    titles = {
+        "rmse": f"Typical error, RMSE{units}",
+        "bias": f"Bias: filled minus true{units}",
+        "normalised_error": "The paper's normalised error",
+    }
+    return [Chart(title, figures.error_boxes(result.scores, measure, title)) for measure, title in titles.items()]
+
+
+def check_table(result: Check) -> Grid:
+    """Mean scores, with the intervals' coverage and width where a method gives intervals."""
+    columns = {
+        "Method": lambda line: method_name(line.method, line.arithmetic),
+        "RMSE": lambda line: number(line.rmse),
+        "Bias": lambda line: number(line.bias, 2),
+        "Normalised error": lambda line: number(line.normalised_error, 2),
+        "Coverage of 90% intervals": lambda line: percent(line.coverage),
+        "Their width": lambda line: number(line.width),
+    }
+    title = f"Mean scores over {result.settings.repeats} repeats"
+    return Grid(title, grid(title, summarise_check(result), columns).shown, result.scores)
+
+
+def simulation_summary(results: pd.DataFrame) -> list[Block]:
+    """The outcome of a simulation in a sentence, from the tuning that a user gets if it was run."""
+    means = _simulation_means(results)
+    tuning = "user" if (means.tuning == "user").any() else means.tuning.iloc[0]
+    ranked = means[means.tuning == tuning].sort_values("prediction_error_filled")
+    ends = [
+        f"{method_name(line.method)} ({fixed(line.prediction_error_filled, 2)})"
+        for line in ranked.iloc[[0, -1]].itertuples()
+    ]
+    text = f"lowest for {ends[0]} and highest for {ends[1]}" if len(ranked) > 1 else f"that of {ends[0]}"
+    blocks: list[Block] = [
+        finding(f"{TUNINGS[tuning]}: on synthetic tables, the error of the filled values is {text}.")
+    ]
+    if len(unsettled := results.method[~results.converged].unique()):
+        blocks.append(caution(f"Some fits stopped before converging: {listed(map(method_name, unsettled))}."))
+    return blocks
+
+
+def simulation_details(results: pd.DataFrame) -> list[Block]:
+    """Box plots and means of the three errors."""
+    columns = {"Method": lambda line: method_name(line.method), "Tuning": lambda line: TUNINGS[line.tuning]} | {
+        title: lambda line, name=name: fixed(getattr(line, name), 2) for name, title in SIMULATION_ERRORS.items()
+    }
+    title = f"Mean errors over {results.repeat.nunique()} repeats"
+    return [
+        *(
+            Chart(name, figures.simulation_boxes(results, measure, name))
+            for measure, name in reversed(SIMULATION_ERRORS.items())
+            if results[measure].notna().any()
+        ),
+        Grid(title, grid(title, _simulation_means(results), columns).shown, results),
+        note(
+            "Each error is a sum of squared errors over the sum of squared true values: 0 is perfect, and 1 is as bad "
+            "as filling in zero. The paper scores the estimated low-rank signal, which not every method has; a user "
+            "gets the filled values. The paper's tuning looks at the hidden truth, which no user can."
+        ),
+    ]
+
+
+def _simulation_means(results: pd.DataFrame) -> pd.DataFrame:
+    return results.groupby(["method", "tuning"], sort=False, as_index=False)[list(SIMULATION_ERRORS)].mean()

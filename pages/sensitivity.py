@@ -1,0 +1,34 @@
+"""Vary the assumption about one variable, and look for a tipping point."""
+
+import streamlit as st
+
+from mnarcore.dashboard import assumptions, controls
+from mnarcore.dashboard.display import how_to_reproduce, show, show_in_columns
+from mnarcore.dashboard.navigation import page
+from mnarcore.dashboard.results import study_result
+from mnarcore.report.sections import estimates
+from mnarcore.studies.selection import select_variables
+from mnarcore.studies.sensitivity import perturbable, run_sensitivity
+from mnarcore.studies.settings import PERTURBATIONS
+
+with page("sensitivity") as visit:
+    table = visit.table
+    candidates = perturbable(select_variables(table, visit.settings))
+    st.caption("No data can prove why a value is missing. This tries a range of answers, and sees what changes.")
+    what, how = st.columns(2)
+    with what:
+        names = controls.variable_names(table, candidates)
+        controls.choice(visit, "Variable", "sensitivity.column", names, default=candidates[0])
+    with how:
+        shifting = controls.choice(visit, "What to vary", "sensitivity.perturbation", PERTURBATIONS) == "shift"
+    with st.expander("Advanced"):
+        unit = "standard deviations" if shifting else "log-odds per standard deviation"
+        controls.number(visit, f"How far in each direction, in {unit}", "sensitivity.span", step=0.5)
+        controls.number(visit, "Steps in each direction", "sensitivity.steps")
+        controls.number(visit, "Splits for the classifier", "sensitivity.splits")
+    assumptions.reminder(visit)
+    if result := study_result(visit, run_sensitivity, "Look for a tipping point"):
+        show(table, *estimates.tipping(result, table))
+        show_in_columns(table, estimates.sensitivity_charts(result, table))
+        show(table, *estimates.sensitivity_table(result))
+        how_to_reproduce(visit, run_sensitivity)

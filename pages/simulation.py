@@ -1,0 +1,42 @@
+"""Run the paper's simulations, or one's own."""
+
+import streamlit as st
+
+from mnarcore.dashboard import controls
+from mnarcore.dashboard.display import how_to_reproduce, show
+from mnarcore.dashboard.navigation import page
+from mnarcore.dashboard.results import job_result
+from mnarcore.report.sections import scores
+from mnarcore.studies.execution import shared_runner
+from mnarcore.studies.settings import HIDING, LINKS
+from mnarcore.studies.simulation import SCENARIOS, TUNINGS, simulate
+
+CUSTOM_NUMBERS = {
+    "rows": "Rows",
+    "columns": "Columns",
+    "incomplete": "Columns with gaps",
+    "rank": "Rank of the signal",
+    "noise": "Variance of the noise",
+    "slope": "Slope of the mechanism",
+    "centre": "Centre of the mechanism",
+}
+
+with page("simulation", uses_table=False) as visit:
+    st.caption("Synthetic tables made as in Sportisse, Boyer and Josse's paper. Your own table plays no part here.")
+    scenarios = {key: scenario.label for key, scenario in SCENARIOS.items()} | {"custom": "My own"}
+    if controls.choice(visit, "Scenario", "simulation.scenario", scenarios) == "custom":
+        with st.container(horizontal=True):
+            for name, label in CUSTOM_NUMBERS.items():
+                controls.number(visit, label, f"simulation.custom.{name}", width=190)
+            controls.choice(visit, "Values go missing", "simulation.custom.mechanism", HIDING, width=300)
+            controls.choice(visit, "Shape of the mechanism", "simulation.custom.link", LINKS, width=190)
+    controls.several(visit, "Methods", "simulation.methods", controls.method_names())
+    with st.expander("Advanced"):
+        controls.number(visit, "Repeats (the paper has 50)", "simulation.repeats")
+        controls.several(visit, "Tunings", "simulation.tunings", TUNINGS)
+        controls.number(visit, "Seed of the simulation", "simulation.seed")
+    chosen = visit.settings.simulation
+    results = job_result(visit, simulate, repr(chosen), lambda: simulate(chosen, shared_runner()), "Run the simulation")
+    if results is not None:
+        show(None, *scores.simulation_summary(results), *scores.simulation_details(results))
+        how_to_reproduce(visit, simulate, "simulate")
