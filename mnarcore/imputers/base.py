@@ -130,8 +130,8 @@ def _as_frame(X: Any) -> pd.DataFrame:
         try:
             return pd.DataFrame(check_array(X, dtype=np.float64, ensure_all_finite=False))
         except ValueError as error:
-            # The first line names the cause; the rest prints the patients' values.
-            cause = str(error).splitlines()[0].rstrip(":.")
+            # Up to the first colon it names the cause; after that it may quote the patients' values.
+            cause = str(error).splitlines()[0].partition(":")[0].rstrip(".")
             advice = " (Reshape your data)" if "2D" in cause else ""
             raise InputError(f"The input is not a DataFrame or a table of numbers: {cause}{advice}.") from None
     if X.columns.has_duplicates:

@@ -80,7 +80,7 @@ class Encoding:
             counts = column.value_counts().loc[lambda count: count > 0]
             declared = isinstance(column.dtype, pd.CategoricalDtype)
             # Text names categories only if its values repeat.
-            limit = MAX_DECLARED_CATEGORIES if declared else min(MAX_TEXT_CATEGORIES, max(2, counts.sum() // 2))
+            limit = MAX_DECLARED_CATEGORIES if declared else min(MAX_TEXT_CATEGORIES, max(2, 2 * counts.sum() // 3))
             if len(counts) <= limit:
                 return self._levels(column.name, counts)
             reason = f"has {len(counts)} different values, as free text or an identifier would"

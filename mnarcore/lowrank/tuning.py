@@ -22,7 +22,9 @@ _MOST_ROWS = 20_000
 _PENALTY_RATIO = 0.7
 _PENALTY_STEPS = 20
 _LEAST_GAIN = 0.002
-_PATIENCE = 2
+# How many candidates in a row may fail to gain. The error is smooth in λ, but one outlier can make it jump at a rank.
+_PENALTY_PATIENCE = 2
+_RANK_PATIENCE = 4
 # As a share of the mean square: a table of exactly low rank would otherwise get no noise and no penalty.
 _LEAST_NOISE = 1e-4
 # Ranking the candidates needs far less precision than the final fit.
@@ -86,7 +88,7 @@ def tune_penalty(folds: Folds, make_loss: Callable[[np.ndarray], Loss] = Squared
             # Singular values grow as the root of the number of rows.
             yield Choice(penalty / math.sqrt(folds.share), folds.error(thetas), fits[0].shrinkage)
 
-    return _best(path())
+    return _best(path(), _PENALTY_PATIENCE)
 
 
 def tune_rank(folds: Folds, *, center: bool, scale: bool) -> Choice[Components]:
@@ -97,7 +99,7 @@ def tune_rank(folds: Folds, *, center: bool, scale: bool) -> Choice[Components]:
     """
     n, p = folds.training[0].shape
     masked, most = p > folds.width, largest_rank((n, folds.width))
-    tol, patience = (_MASK_TOL, _MASK_ITERATIONS) if masked else (_RANK_TOL, _ROUGH_ITERATIONS)
+    tol, most_steps = (_MASK_TOL, _MASK_ITERATIONS) if masked else (_RANK_TOL, _ROUGH_ITERATIONS)
 
     def path() -> Iterator[Choice[Components]]:
         rank = 0
@@ -106,7 +108,7 @@ def tune_rank(folds: Folds, *, center: bool, scale: bool) -> Choice[Components]:
             progress.report(rank / (most + 1), "Choosing the rank")
             with progress.listening(None):
                 fits = [
-                    fit_pca(training, rank, center=center, scale=scale, tol=tol, max_iter=patience, start=start)
+                    fit_pca(training, rank, center=center, scale=scale, tol=tol, max_iter=most_steps, start=start)
                     for training, start in zip(folds.training, starts, strict=True)
                 ]
             if masked and rank and not all(converged for _, _, converged in fits):
@@ -116,7 +118,7 @@ def tune_rank(folds: Folds, *, center: bool, scale: bool) -> Choice[Components]:
             yield Choice(rank, folds.error(fills), models[0])
             rank += max(1, rank // 4)
 
-    return _best(path())
+    return _best(path(), _RANK_PATIENCE)
 
 
 def estimate_noise(values: np.ndarray, folds: Folds, *, center: bool) -> float:
@@ -132,12 +134,12 @@ def estimate_noise(values: np.ndarray, folds: Folds, *, center: bool) -> float:
     return float(max(squares[rank:].sum() / freedom, _LEAST_NOISE * squares.sum() / (n * p)))
 
 
-def _best(path: Iterator[Choice[Model]]) -> Choice[Model]:
+def _best(path: Iterator[Choice[Model]], patience: int) -> Choice[Model]:
     """The last candidate that gained on those before it. They come simplest first, so the simpler wins a near tie."""
     best, idle = next(path), 0
     for candidate in path:
         if candidate.error < (1 - _LEAST_GAIN) * best.error:
             best, idle = candidate, 0
-        elif (idle := idle + 1) == _PATIENCE:
+        elif (idle := idle + 1) == patience:
             break
     return best
