@@ -47,8 +47,10 @@ def find_header(rows: list[list[str]]) -> int | None:
 
 
 def is_units_row(row: list[str], below: list[list[str]]) -> bool:
-    """Whether a row holds nothing but units, at least one of them above figures."""
-    units = [cell for cell in row if cell not in ("", "-")]
+    """Whether a row holds nothing but dashes, or units of which one is above figures."""
+    units = [cell for cell in row if cell.strip("-")]
+    if not units:  # a rule, or dashes for "no unit"; a lone dash in every cell is a patient with nothing recorded
+        return set(row) != {"-"}
     above_figures = any(cell in units for cell in _above_figures(row, below))
     return above_figures and all(_UNIT.fullmatch(cell) and cell not in MISSING_MARKERS for cell in units)
 

@@ -60,6 +60,7 @@ SAME_TABLE = {
     "comment as wide as the table": "# a, b, c, d, e, f\n" + CLEAN,
     "group headings": "Patient,,Blood,Fluids,,Drugs\n" + CLEAN,
     "units row": "\n".join([LINES[0], ",,g/dL,(mL),-,", *LINES[1:]]),
+    "row of dashes": "\n".join([LINES[0], ",,-,-,-,", *LINES[1:]]),
     "offset": ",,,,,,,\n" + each_line(",,{}"),
     "empty trailing rows and columns": each_line("{},,") + ",,,,,,,\n\n  \n",
     "a sheet's width of empty columns": each_line("{}" + "," * 16_378),
