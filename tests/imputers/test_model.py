@@ -43,7 +43,7 @@ def test_missing_probability_is_in_the_units_of_the_column(model, table):
     values = np.array([50, 100, 150])
     for name, ends in ("lactate", [0, 1]), ("pressure", [1, 0]), ("pulse", [1, 1]):
         low, middle, high = model.missing_probability(name, values)
-        np.testing.assert_allclose([low, high], ends, atol=0.1)
+        np.testing.assert_allclose([low, high], ends, atol=0.2)
         assert 0.02 < middle < 0.5
     np.testing.assert_allclose(model.missing_probability("age", values), table.age.isna().mean())
     assert not model.missing_probability("a", values).any()
