@@ -75,20 +75,20 @@ def _method_rows(table: pd.DataFrame, scored: list[str], baseline: float, repeat
 def sampler(options: argparse.Namespace) -> None:
     scenario = SCENARIOS["multivariate-0.8"]
     synthetic = draw(scenario, np.random.default_rng(0))
-    values, known = synthetic.observed, {"center": False, "scale": False, "noise_variance": scenario.noise}
-    sampled = make_imputer("model-sir", tol=0.01, **known).fit(values)
+    values, raw = synthetic.observed, {"center": False, "scale": False}
+    sampled = make_imputer("model-sir", tol=0.01, noise_variance=scenario.noise, **raw).fit(values)
     iterations = sampled.n_iter_ + EXTRA_ITERATIONS
     state = sampled.theta_, dict.fromkeys(range(scenario.incomplete), (0.0, scenario.slope))
     each = measure.seconds(lambda: plain_iteration(values, *state, scenario.noise**0.5, sampled.penalty_), 3)
 
     def rows() -> Rows:
         yield [f"Plain loops: {iterations} iterations of {each:.2f} s", f"{iterations * each:.1f}", "", "", ""]
-        for label, key, params, target in [
-            ("`model`, noise known as in the paper", "model", known, SAMPLER_TARGET),
-            ("`model`, noise estimated", "model", {"center": False, "scale": False}, SAMPLER_TARGET),
-            ("`model-sir`, noise known", "model-sir", known, None),
+        for label, key, noise, target in [
+            ("`model`, noise known as in the paper", "model", scenario.noise, SAMPLER_TARGET),
+            ("`model`, noise estimated", "model", None, SAMPLER_TARGET),
+            ("`model-sir`, noise known", "model-sir", scenario.noise, None),
         ]:
-            time = measure.method_seconds(key, pd.DataFrame(values), options.repeats, **params)
+            time = measure.method_seconds(key, pd.DataFrame(values), options.repeats, noise_variance=noise, **raw)
             share = time / (iterations * each)
             judged = [f"≤ 1/{1 / target:.0f}", verdict(share, target)] if target else ["", ""]
             yield [label, f"{time:.3f}", f"1/{1 / share:.0f}", *judged]

@@ -1,7 +1,7 @@
 """What the low-rank methods share: scaling, the joined mask, and Θ in the table's own units."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +17,6 @@ class LowRankImputer(BaseImputer):
     `noise_variance` and their fitted values are on that scale. Fitted: `theta_` (an array shaped like the training
     table, in its units, NaN in columns that are not numeric), `rank_`, `objective_history_`, `n_iter_`, `converged_`.
     """
-
-    _joins_mask: ClassVar[bool] = False
 
     def __init__(
         self, *, center: bool, scale: bool, bounds: Bounds | None, tol: float, max_iter: int, random_state: Any
@@ -37,9 +35,9 @@ class LowRankImputer(BaseImputer):
     def _fill_scaled(self, matrix: np.ndarray) -> np.ndarray: ...
 
     def _fit(self, values: np.ndarray) -> None:
-        # One indicator for each incomplete column of the table, even if its categories span several of the matrix.
+        # At most one indicator for each column of the table, even if its categories span several of the matrix.
         firsts = np.unique(self._encoding.sources, return_index=True)[1]
-        self._masked = firsts[np.isnan(values).any(axis=0)[firsts]] if self._joins_mask else firsts[:0]
+        self._masked = firsts[self._gets_indicator(np.isnan(values).mean(axis=0)[firsts])]
         joined = self._join(values)
         self._scaling = self._choose_scaling(joined)
         theta = self._scaling.invert(self._fit_scaled(self._scaling.apply(joined)))
@@ -51,6 +49,9 @@ class LowRankImputer(BaseImputer):
         filled = values.copy(order="F")
         filled[rows] = self._scaling.invert(matrix)[:, : values.shape[1]]
         return filled
+
+    def _gets_indicator(self, missing_shares: np.ndarray) -> np.ndarray:
+        return np.zeros(len(missing_shares), dtype=bool)
 
     def _join(self, values: np.ndarray) -> np.ndarray:
         return np.hstack([values, ~np.isnan(values[:, self._masked])]) if len(self._masked) else values

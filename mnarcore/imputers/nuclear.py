@@ -94,7 +94,9 @@ class MaskSoftImputer(SoftImputer):
         "Adds to softImpute a record of which values are missing, which helps when gaps go with the patient's other "
         "values but corrects little when a value is missing because it is itself high or low."
     )
-    _joins_mask = True
+
+    def _gets_indicator(self, missing_shares: np.ndarray) -> np.ndarray:
+        return missing_shares > 0
 
 
 class MaskFistaImputer(MaskSoftImputer):

@@ -10,6 +10,9 @@ from mnarcore.imputers.low_rank import LowRankImputer
 from mnarcore.lowrank.pca import fit_pca, largest_rank
 from mnarcore.lowrank.tuning import tune_rank
 
+# To correlate with the indicator of a share f of gaps, filled values move by up to 1/√f standard deviations.
+_LEAST_SHARE = 0.05
+
 
 class PcaImputer(LowRankImputer):
     """Fill from `rank` principal components, each shrunk according to the noise, as missMDA's imputePCA does.
@@ -63,12 +66,19 @@ class PcaImputer(LowRankImputer):
 
 
 class MaskPcaImputer(PcaImputer):
-    """`PcaImputer` on the table joined with an observed-or-not indicator for each incomplete column."""
+    """`PcaImputer` on the table joined with an observed-or-not indicator for each column with 5% or more gaps."""
 
     label = "With mask (PCA)"
     family = ADD_THE_MASK
     summary = (
         "Adds to PCA a record of which values are missing, which can shift the filled values the right way when high "
-        "or low ones go missing, but can shift them needlessly when gaps merely go with other values."
+        "or low ones go missing, but shifts them even when the gaps are unrelated to the value, and can then do worse than the mean."
     )
-    _joins_mask = True
+
+    def _gets_indicator(self, missing_shares: np.ndarray) -> np.ndarray:
+        chosen = missing_shares >= _LEAST_SHARE
+        if missing_shares[~chosen].any():
+            self.notes_.append(
+                f"Columns with under {_LEAST_SHARE:.0%} of their values missing were given no indicator."
+            )
+        return chosen

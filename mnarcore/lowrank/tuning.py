@@ -11,6 +11,7 @@ from mnarcore import progress
 from mnarcore.lowrank.losses import Loss, SquaredLoss
 from mnarcore.lowrank.pca import Components, fit_pca, largest_rank
 from mnarcore.lowrank.proximal import minimise
+from mnarcore.lowrank.scaling import Scaling
 from mnarcore.lowrank.shrinkage import Shrinkage, spectrum
 
 Model = TypeVar("Model")
@@ -33,6 +34,7 @@ _ROUGH_ITERATIONS = 200
 _RANK_TOL = 3e-3
 _MASK_TOL = 3e-4
 _MASK_ITERATIONS = 80
+_MOST_DRIFT = 3.0
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Folds:
         rows = rng.permutation(np.argsort(keys))[:_MOST_ROWS]
         sample = np.ascontiguousarray(values[rows])
         seen = np.flatnonzero(~np.isnan(sample) & (np.arange(sample.shape[1]) < width))
+        self._sample = sample
         count = min(_MOST_FOLDS, math.ceil(_ENOUGH_CELLS * _PARTS / max(1, len(seen))))
         self.width, self.share = width, len(rows) / len(values)
         self._cells = np.array_split(rng.permutation(seen), _PARTS)[:count]
@@ -67,6 +70,12 @@ class Folds:
     def error(self, estimates: list[np.ndarray]) -> float:
         guesses = np.concatenate([each.ravel()[cells] for each, cells in zip(estimates, self._cells, strict=True)])
         return float(((guesses - self._truth) ** 2).sum() / max(1, len(guesses)))
+
+    def drift(self, estimates: list[np.ndarray]) -> float:
+        """The furthest that the mean of a column's real gaps lies from its observed mean, in standard deviations."""
+        gaps = np.isnan(self._sample)
+        standard = Scaling.of(self._sample).apply(np.mean(estimates, axis=0))
+        return float(np.abs((standard * gaps).sum(axis=0) / np.maximum(1, gaps.sum(axis=0))).max())
 
 
 def tune_penalty(folds: Folds, make_loss: Callable[[np.ndarray], Loss] = SquaredLoss) -> Choice[Shrinkage]:
@@ -95,7 +104,8 @@ def tune_rank(folds: Folds, *, center: bool, scale: bool) -> Choice[Components]:
     """Walk up from rank 0, each fit starting from the one before.
 
     With a mask joined on, a high rank lets all of a column's gaps drift off together, which held-out cells cannot
-    show, since their indicator says "observed". So the walk then ends at the first rank that is slow to settle.
+    show, since their indicator says "observed". So the walk then ends at the first rank that is slow to settle, or
+    that puts a column's gaps more than three standard deviations from its observed values.
     """
     n, p = folds.training[0].shape
     masked, most = p > folds.width, largest_rank((n, folds.width))
@@ -111,10 +121,10 @@ def tune_rank(folds: Folds, *, center: bool, scale: bool) -> Choice[Components]:
                     fit_pca(training, rank, center=center, scale=scale, tol=tol, max_iter=most_steps, start=start)
                     for training, start in zip(folds.training, starts, strict=True)
                 ]
-            if masked and rank and not all(converged for _, _, converged in fits):
-                return
             starts = models = [model for model, _, _ in fits]
             fills = [model.complete(training) for model, training in zip(models, folds.training, strict=True)]
+            if masked and rank and (not all(settled for _, _, settled in fits) or folds.drift(fills) > _MOST_DRIFT):
+                return
             yield Choice(rank, folds.error(fills), models[0])
             rank += max(1, rank // 4)
 
