@@ -72,7 +72,7 @@ class MaskPcaImputer(PcaImputer):
     family = ADD_THE_MASK
     summary = (
         "Adds to PCA a record of which values are missing, which can shift the filled values the right way when high "
-        "or low ones go missing, but shifts them even when the gaps are unrelated to the value, and can then do worse than the mean."
+        "or low ones go missing, but shifts them even when the gaps are unrelated, and can then do worse than the mean."
     )
 
     def _gets_indicator(self, missing_shares: np.ndarray) -> np.ndarray:
