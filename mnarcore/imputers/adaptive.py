@@ -13,6 +13,7 @@ from mnarcore.errors import InputError
 from mnarcore.imputers import adaptive_verdicts as verdicts
 from mnarcore.imputers.adaptive_settings import declared_forms, physical_limits, relations_in_force
 from mnarcore.imputers.base import MODEL_THE_MECHANISM, BaseImputer, Bounds
+from mnarcore.imputers.relations_formula import Relation
 from mnarcore.imputers.relations_solver import Equation, compute, reconcile
 from mnarcore.lowrank.marginal.axis import Axis
 from mnarcore.lowrank.marginal.curve import Form
@@ -67,7 +68,8 @@ class AdaptiveImputer(BaseImputer):
         frame, values = super()._learn(X)
         self._rates = frame.isna().to_numpy().mean(axis=0)
         if not values.size:
-            self.relations_, self.objective_history_, self.verdicts_ = [], np.empty(0), verdicts.as_table({})
+            self.relations_: list[Relation] = []
+            self.objective_history_, self.verdicts_ = np.empty(0), verdicts.as_table({})
             self._record_convergence(0, True)
         return frame, values
 

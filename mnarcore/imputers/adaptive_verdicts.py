@@ -49,14 +49,14 @@ def computed(relation: Relation, declared: bool) -> Verdict:
 
 def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable, companion: Hashable) -> Verdict:
     """`driver` is the column whose values best explain the gaps; `companion`, one whose gaps bring these, or None."""
-    evidence, form = finding.evidence, fit.curve.form
+    evidence, form = finding.decision.evidence, fit.curve.form
     strength = "strong" if evidence >= _STRONG else "moderate" if evidence >= _MODERATE else "weak"
     slope = 0.0
     if form.masked:
         mechanism, driver = "self-masked", None
         slope = float(np.exp(fit.x[SLOPES]).mean()) * (-1 if form.direction == "low" else 1)
         claim = f"missing more often {_WHEN[form.direction]}"
-    elif finding.kind == "driven":
+    elif finding.decision.kind == "driven":
         mechanism, claim = "other columns", f"missing according to '{driver}', not to its own value"
     elif companion is not None:
         mechanism, driver, claim = "other columns", companion, "missing whatever its own value"
@@ -72,8 +72,11 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
         if evidence < -_MODERATE:
             support = "speak against"
         sentence = f"Taken, as you declared, to be {claim}; under this model the data {support} that."
+    if finding.hedge:
+        other = _WHEN.get(finding.decision.alternative, "whatever its own value")
+        sentence += f" It may instead be missing {other}, and the filled values allow for both."
     if companion is not None:
-        sentence += f" It is usually missing when '{companion}' is."
+        sentence += f" It is often missing when '{companion}' is."
     if finding.identification < _POORLY_IDENTIFIED:
         sentence += " The other columns say little about it, so the data can hardly check this."
     return Verdict(

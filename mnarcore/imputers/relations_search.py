@@ -142,7 +142,7 @@ def _formulas(
             offsets = line[:, result] - line[:, others] @ weights
             slack = rounding[:, result] + rounding[:, others] @ np.abs(weights)
             middle = np.exp(np.median(offsets)) if product else np.median(offsets)
-            for constant in (float(product), *(_rounded(middle, digits) for digits in (1, 3, 10))):
+            for constant in [float(product), *(float(_rounded(middle, digits)) for digits in (1, 3, 10))]:
                 error = np.abs(offsets - (np.log(constant) if product else constant))
                 holds = error <= slack
                 if holds.mean() >= _MUST_HOLD:
@@ -155,7 +155,7 @@ def _formulas(
                 awkward = (weights is not neat) + (not product and (weights < 0).any())
                 terms = tuple(name for name, other in zip(names, others, strict=True) if other)
                 relation = Relation(names[result], terms, tuple(map(float, weights)), float(constant), product)
-                yield (inexact, awkward, len(names), -result), relation
+                yield (float(inexact), float(awkward), len(names), -result), relation
             break
 
 

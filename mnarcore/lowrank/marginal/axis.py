@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+BENDS, BUMPS = 4, 6
 _SEGMENTS = 28
 # Distances past the observed range, in robust standard deviations: self-masked values lie out there.
 _REACH = np.cumsum(0.2 * 1.45 ** np.arange(8))
+_RANKS = np.linspace(0, 1, 11)
 _PILE_SHARE = 0.05
 # Rounding the scores keeps ties, and so every decision about them, the same after a change of units.
 _DECIMALS = 9
@@ -39,12 +41,12 @@ class Axis:
         self.fences = (-_fence(-levels[::-1], counts[::-1]), _fence(levels, counts))
         kept = (levels > self.fences[0]) & (levels < self.fences[1])
         levels, counts = levels[kept], counts[kept]
-        scores = scores[(scores >= levels[0]) & (scores <= levels[-1])]
+        usable = (scores >= levels[0]) & (scores <= levels[-1])
+        scores, self.extremes = scores[usable], seen[usable][[0, -1]]
         self.spread = float(scores.std())
         self.range = (levels[0], levels[-1])
         self.piles = (_is_pile(counts), _is_pile(counts[::-1]))
-        self.step = _lattice_step(levels, counts) * self.scale
-        self.origin = self.centre + levels[0] * self.scale
+        self._step = np.ptp(self.extremes) / steps if (steps := _lattice_steps(levels, counts)) else 0.0
 
         self.edges = self._edges(levels, counts, *self.scores(np.array([lower, upper])))
         self.widths = np.diff(self.edges)
@@ -52,13 +54,24 @@ class Axis:
         ends = np.where(self.piles, self.range, self.edges[[0, -1]])
         self.middles = np.concatenate([ends[:1], self.edges[:-1] + self.widths / 2, ends[1:]])
         self.features = _features(np.clip(self.middles[1:-1], *self.range), scores)
+        self.tails = _quantile(scores, np.array([0.01, 0.99]))
         self.limits = (lower, upper)
+        self.attainable = np.clip(np.where(self.piles, self.extremes, [-np.inf, np.inf]), lower, upper)
 
     def scores(self, values: np.ndarray) -> np.ndarray:
         return np.round((values - self.centre) / self.scale, _DECIMALS)
 
     def values(self, scores: np.ndarray) -> np.ndarray:
-        return np.clip(self.centre + self.scale * scores, *self.limits)
+        values = self.centre + self.scale * scores
+        for score, exact in zip(self.range, self.extremes, strict=True):
+            values = np.where(scores == score, exact, values)
+        return np.clip(values, *self.limits)
+
+    def recordable(self, values: np.ndarray) -> np.ndarray:
+        """The nearest values that a coarse score can take."""
+        if not self._step:
+            return values
+        return self.extremes[0] + self._step * np.round((values - self.extremes[0]) / self._step)
 
     def strays(self, values: np.ndarray) -> np.ndarray:
         """Values so far from all others that they are taken for typing errors or codes, and not used."""
@@ -81,7 +94,8 @@ class Axis:
         position = sum((part - part[0]) / (part[-1] - part[0]) for part in (ranks, np.arcsinh(levels)))
         first = (levels[0] + levels[1]) / 2 if self.piles[0] else levels[0]
         last = (levels[-2] + levels[-1]) / 2 if self.piles[1] else levels[-1]
-        inner = np.interp(np.linspace(*np.interp([first, last], levels, position), _SEGMENTS + 1), position, levels)
+        start, stop = np.interp(first, levels, position), np.interp(last, levels, position)
+        inner = np.interp(np.linspace(start, stop, _SEGMENTS + 1), position, levels)
         below = [] if self.piles[0] else first - _REACH[::-1]
         above = [] if self.piles[1] else last + _REACH
         edges = np.clip(np.concatenate([below, inner, above]), min(lower, first), max(upper, last))
@@ -102,15 +116,20 @@ def _fence(levels: np.ndarray, counts: np.ndarray) -> float:
     beyond = np.cumsum(counts[::-1])[::-1][1:]
     rare = beyond <= max(1, _PILE_SHARE * counts.sum())
     gaps = np.diff(levels)
-    cut = rare & (levels[:-1] > 0) & (levels[1:] > 8) & (levels[1:] > 3 * levels[:-1])
+    cut = rare & (levels[:-1] > 0) & (levels[1:] > 8) & (levels[1:] > _leap(levels[:-1]) * levels[:-1])
     heap = counts[-1] >= max(3, 3 * counts[-2]) and levels[-1] > 2.5 and gaps[-1] > max(0.75, 5 * np.median(gaps))
     cut[-1] |= rare[-1] and heap
     cut[: len(levels) // 2] = False
     if not cut.any():
         # New rows may still hold one.
-        return 10 * max(levels[-1], 3.0)
+        return float(max(levels[-1], 5.0) * _leap(levels[-1]))
     first = cut.argmax()
     return float(levels[first] + gaps[first] / 2)
+
+
+def _leap(score: np.ndarray) -> np.ndarray:
+    """The factor past `score` that makes a stray. A tail that already reaches far, as an enzyme's does, may leap."""
+    return np.maximum(3, score / 2)
 
 
 def _is_pile(counts: np.ndarray) -> bool:
@@ -118,20 +137,21 @@ def _is_pile(counts: np.ndarray) -> bool:
     return len(counts) > 3 and counts[0] >= max(4, _PILE_SHARE * counts.sum(), 0.75 * counts[1])
 
 
-def _lattice_step(levels: np.ndarray, counts: np.ndarray) -> float:
-    """The step of a coarse score, such as fluids by the bag; 0 for a column that is as good as continuous."""
+def _lattice_steps(levels: np.ndarray, counts: np.ndarray) -> int:
+    """The number of steps in a coarse score, such as fluids by the bag; 0 for a column that is near continuous."""
     step = np.diff(levels).min()
     multiples = (levels - levels[0]) / step
     coarse = step > 0.1 and counts.sum() >= 3 * len(levels) and np.abs(multiples - multiples.round()).max() < 1e-4
-    return float((levels[-1] - levels[0]) / multiples[-1].round()) if coarse else 0.0
+    return round(multiples[-1]) if coarse else 0
 
 
 def _features(at: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Overall scale, skew, weight of the tails, and a Box–Cox term from each end of the range."""
+    """Overall scale, skew, weight of the tails, a Box–Cox term from each end of the range, and local bumps."""
     low, high = scores[0], scores[-1]
     near_low, near_high = _quantile(scores, np.array([0.05, 0.95]))
     # An end bends the warp sharply only if values crowd against it.
     from_low, from_high = near_low - low + 0.02, high - near_high + 0.02
+    rank = np.interp(at, _quantile(scores, _RANKS) + 1e-6 * _RANKS, _RANKS)
     return np.column_stack(
         [
             np.ones_like(at),
@@ -139,5 +159,6 @@ def _features(at: np.ndarray, scores: np.ndarray) -> np.ndarray:
             np.log1p(at**2) / 2,
             np.log((at - low + from_low) / (from_low - low)),
             np.log((high - at + from_high) / (from_high + high)),
+            np.exp(-((rank[:, None] * (BUMPS - 1) - np.arange(BUMPS)) ** 2) / 0.72),
         ]
     )

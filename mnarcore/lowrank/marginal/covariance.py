@@ -17,6 +17,17 @@ class Shrunk(NamedTuple):
     freedom: float
 
 
+def pairwise(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Means and a positive definite covariance from the pairs of cells: a far better start for EM than filled means."""
+    seen = (~np.isnan(z)).astype(float)
+    mean, sd = np.nanmean(z, axis=0), np.nanstd(z, axis=0)
+    scaled = np.nan_to_num((z - mean) / sd)
+    correlation = scaled.T @ scaled / (seen.T @ seen + 10)
+    np.fill_diagonal(correlation, 1)
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    return mean, (vectors * np.maximum(eigenvalues, 0.05)) @ vectors.T * sd * sd[:, None]
+
+
 def shrink(sample: np.ndarray, rows: float) -> Shrunk:
     """The posterior mean under an inverse Wishart prior centred on a factor model, its weight averaged over too."""
     width = len(sample)

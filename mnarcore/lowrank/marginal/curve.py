@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from mnarcore.lowrank.marginal.axis import Axis
+from mnarcore.lowrank.marginal.axis import BENDS, BUMPS, Axis
 
-WARP = slice(0, 5)
-ALPHA, BETA, FLOOR, INTERCEPT = 5, 6, 7, 8
-SLOPES = slice(9, None)
+WARP = slice(0, 1 + BENDS + BUMPS)
+ALPHA, BETA, FLOOR, INTERCEPT = range(WARP.stop, WARP.stop + 4)
+SLOPES = slice(INTERCEPT + 1, None)
+MAX_PARAMETERS = INTERCEPT + 3
 # No value is certain to be missing, so one recorded against the odds cannot flatten the whole curve.
 CEILING = 0.999
 
@@ -54,8 +55,8 @@ class Curve:
     @cached_property
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         """Means and standard deviations of independent normal priors."""
-        bend = 0.5 if self.form.curved else 0.01
-        pairs = [(0.0, 3.0), *[(0.0, bend)] * 4, (0.0, 5.0), (1.0, 0.3)]
+        bend, bump = (0.5, 0.1) if self.form.curved else (0.01, 0.01)
+        pairs = [(0.0, 3.0), *[(0.0, bend)] * BENDS, *[(0.0, bump)] * BUMPS, (0.0, 5.0), (1.0, 0.3)]
         if self.form.slope is not None:
             pairs += [(-14.0, 1e-4), (0.0, 10.0), (np.log(abs(self.form.slope)), 1e-6)]
         elif self.form.masked:
@@ -63,6 +64,20 @@ class Curve:
             pairs += [(-5.0, 1.5), (-2.0, 4.0), *[slope] * self.cell_ramps.shape[1]]
         mean, sd = np.array(pairs).T
         return mean, sd
+
+    @cached_property
+    def tail_limit(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and floors: rows · x[WARP] ≥ floors keeps a masked tail no heavier than a log-normal's.
+
+        Nothing observed contradicts a tail that is never seen, so without this the fit can park its gaps at absurd values.
+        """
+        axis = self.axis
+        at = np.clip(axis.middles[1:-1], *axis.range)
+        rows = axis.features - np.average(axis.features, axis=0, weights=axis.widths * np.exp(-2 * at**2) + 1e-12)
+        sides = {"none": [], "high": [1], "low": [-1], "both": [1, -1]}[self.form.direction]
+        masked = np.isin(np.sign(at), sides) & (np.abs(at) > 0.5)
+        reach = np.maximum(np.where(at > 0, -axis.tails[0], axis.tails[1]), 0.1)
+        return rows[masked], -np.log1p(np.abs(at) / reach)[masked]
 
     def rises(self, x: np.ndarray) -> np.ndarray:
         """How much the warp climbs over each segment."""

@@ -6,24 +6,27 @@ import numpy as np
 
 from mnarcore.lowrank.marginal.axis import Axis
 from mnarcore.lowrank.marginal.column import ColumnFit
-from mnarcore.lowrank.marginal.contest import Entry, compete, decide, margin, shape_beliefs
-from mnarcore.lowrank.marginal.covariance import shrink
+from mnarcore.lowrank.marginal.contest import Decision, Entry, compete, decide, shape_beliefs
+from mnarcore.lowrank.marginal.covariance import pairwise, shrink
 from mnarcore.lowrank.marginal.curve import BETA, Form
 from mnarcore.lowrank.marginal.gaussian import Batches, Gaussian
 from mnarcore.lowrank.marginal.model import MarginalModel, Measured, Tilt, find_sites
 from mnarcore.lowrank.marginal.rivals import Drivers, Rival, find_companions
+from mnarcore.lowrank.marginal.straight import fit_straight, stacking_weight
 from mnarcore.lowrank.marginal.track import Track
 from mnarcore.progress import report
 
+_NEIGHBOURS = 6
+_LEAST_DOUBT = 0.1
 _ROUGH_TOL = 0.05
 _ROUGH_ITERATIONS = 8
 
 
 class Finding(NamedTuple):
-    """The verdict on one column's gaps. `kind` is one of `contest.KINDS`; `evidence` is a log Bayes factor."""
+    """The verdict on one column's gaps. `hedge` is the weight that its alternative has in the filled values."""
 
-    kind: str
-    evidence: float
+    decision: Decision
+    hedge: float
     driver: int | None
     companion: int | None
     identification: float
@@ -59,7 +62,7 @@ def fit_marginal(
         state.iterate(_ROUGH_TOL, _ROUGH_ITERATIONS)
         state.hold_contest()
     converged = state.iterate(tol, max_iter)
-    return state.finish(categories, converged)
+    return state.finish(values, categories, converged)
 
 
 class _State:
@@ -76,7 +79,9 @@ class _State:
         for j, axis in axes.items():
             report(0.1 * j / values.shape[1], "Learning each column's shape")
             self.z[axis.strays(values[:, j]), j] = np.nan
-            self.tracks[j] = Track(axis, self.z[:, j], absent[:, j], absent[:, self.companions[j]].any(axis=1))
+            self.tracks[j] = Track(
+                axis, self.z[:, j], absent[:, j], np.asarray(absent[:, self.companions[j]].any(axis=1))
+            )
         self.curved = dict(zip(self.tracks, shape_beliefs(list(self.tracks.values())), strict=True))
         for j, track in self.tracks.items():
             odds = {True: np.log(self.curved[j]), False: np.log1p(-self.curved[j])}
@@ -87,12 +92,8 @@ class _State:
         self.known = (~self.batches.gaps).sum(axis=0)
         self.rivals: dict[int, Rival] = {}
         self.entries: dict[int, Entry] = {}
-        self.kinds: dict[int, str] = {}
-        # Pairwise correlations start EM much nearer its end than a table filled with means.
-        mean, sd = np.nanmean(self.z, axis=0), np.nanstd(self.z, axis=0)
-        scaled, seen = np.nan_to_num((self.z - mean) / sd), (~self.batches.gaps).astype(float)
-        eigenvalues, vectors = np.linalg.eigh(scaled.T @ scaled / (seen.T @ seen + 10))
-        self._set_gaussian(mean, (vectors * np.maximum(eigenvalues, 0.05)) @ vectors.T * sd * sd[:, None])
+        self.decisions: dict[int, Decision] = {}
+        self._set_gaussian(*pairwise(self.z))
         self._expect()
 
     def _set_gaussian(self, mean: np.ndarray, sample: np.ndarray) -> None:
@@ -106,11 +107,6 @@ class _State:
         tilts = {j: Tilt(t.fit.rebased(), t.unknown, t.background()) for j, t in self._masked().items()}
         sites = find_sites(self.gaussian, self.z, self.batches, tilts)
         self.now = self.gaussian.condition(self.z, self.batches, sites)
-
-    def _maximise(self) -> None:
-        mean = self.now.filled.mean(axis=0)
-        centred = self.now.filled - mean
-        self._set_gaussian(mean, (centred.T @ centred + self.now.spread) / len(centred))
 
     def _observe(self, j: int, shift: np.ndarray | float = 0.0) -> Track:
         self.tracks[j].observe(self.z[:, j], self.now.mean[:, j] + shift, self.now.variance[:, j], self.freedom)
@@ -132,7 +128,7 @@ class _State:
             before = self._standard_fills()
             for j, track in self._masked().items():
                 self._adopt(j, self._observe(j).attempt(track.fit.curve.form))
-            self._maximise()
+            self._set_gaussian(*self.now.moments())
             self._expect()
             self.objective.append(self._loss())
             moved = ((self._standard_fills() - before) ** 2 * self.batches.gaps).sum(axis=0)
@@ -161,10 +157,10 @@ class _State:
         scores = self.now.filled.copy()
         for j, track in self.tracks.items():
             scores[:, j] = np.clip(np.interp(scores[:, j], track.warp.starts[1:-1], track.axis.edges[:-1]), -4, 4)
-        drivers = Drivers(self.now.filled, scores, self.batches.gaps)
+        self.drivers = Drivers(self.now.filled, scores, self.batches.gaps)
         for j, track in self.tracks.items():
             if track.absent.any():
-                self.rivals[j] = drivers.explain(j, track.absent, ~track.shared)
+                self.rivals[j] = self.drivers.explain(j, track.absent, ~track.shared)
 
     def hold_contest(self) -> bool:
         """Choose each incomplete column's warp and mechanism, and say whether any is self-masked."""
@@ -173,29 +169,42 @@ class _State:
             report(0.1 + 0.8 * (1 - 0.9 ** len(self.objective)), "Comparing mechanisms")
             # Each column sees the new warps of those before it; otherwise twins would merely swap theirs.
             track = self._observe(j, -(moved @ precision[j]) / precision[j, j])
-            self.entries[j] = compete(track, rival, self.declared.get(j), self.curved[j])
-            (kind,) = decide([self.entries[j]], [self.declared.get(j)])
+            nearest = np.argsort(-np.abs(precision[j]) / np.sqrt(np.diag(precision)))[1 : _NEIGHBOURS + 1]
+            terms = self.drivers.of(sorted({*nearest.tolist(), *rival.drivers}))
+            self.entries[j] = compete(track, rival, self.declared.get(j), self.curved[j], terms)
+            kind = decide([self.entries[j]], [self.declared.get(j)])[0].kind
             old, new = self.z[track.known, j], track.warped(self.entries[j].fits[kind])
             moved[track.known, j] = (new - new.mean()) * old.std() / new.std() - (old - old.mean())
-        kinds = decide(list(self.entries.values()), [self.declared.get(j) for j in self.entries])
-        self.kinds = dict(zip(self.entries, kinds, strict=True))
-        for j, kind in self.kinds.items():
-            self._adopt(j, self.entries[j].fits[kind])
-        self._maximise()
+        decisions = decide(list(self.entries.values()), [self.declared.get(j) for j in self.entries])
+        self.decisions = dict(zip(self.entries, decisions, strict=True))
+        for j, decision in self.decisions.items():
+            self._adopt(j, self.entries[j].fits[decision.kind])
+        self._set_gaussian(*self.now.moments())
         self._expect()
         return bool(self._masked())
 
-    def finish(self, categories: list[slice], converged: bool) -> Result:
+    def finish(self, values: np.ndarray, categories: list[slice], converged: bool) -> Result:
+        straight, second = fit_straight(np.where(self.batches.gaps, np.nan, values), self.batches)
         measured, findings = {}, {}
         for j, track in self.tracks.items():
             fit = self._observe(j).attempt(track.fit.curve.form)
-            measured[j] = Measured(fit, track.warp, np.flatnonzero(self.companions[j]), track.shared_background)
-            if j in self.kinds:
-                kind, identification = self.kinds[j], track.identification(fit.x[BETA])
+            weight = 0.5 * fit.curve.form.curved
+            if weight and not fit.curve.form.masked:
+                weight = stacking_weight(values[track.known, j], track.expectations(fit), second[track.known, j])
+            fits, doubt = [fit], 0.0
+            if decision := self.decisions.get(j):
+                if decision.doubt >= _LEAST_DOUBT:
+                    doubt = decision.doubt
+                    fits.append(track.attempt(self.entries[j].fits[decision.alternative].curve.form))
                 shared = self.absent[track.absent].sum(axis=0) * self.companions[j]
-                companion = int(shared.argmax()) if shared.any() else None
-                evidence = margin(self.entries[j], kind)
-                findings[j] = Finding(kind, evidence, self.rivals[j].driver, companion, identification)
+                driver, companion = (
+                    next(iter(self.rivals[j].drivers), None),
+                    int(shared.argmax()) if shared.any() else None,
+                )
+                findings[j] = Finding(decision, doubt, driver, companion, track.identification(fit.x[BETA]))
+            companions = np.flatnonzero(self.companions[j])
+            measured[j] = Measured(fits, doubt, weight, track.warp, companions, track.shared_background)
         # Shrinkage leaves fewer coefficients to be unsure of than there are columns.
         support = self.known * max(len(self.known) - 1, 1) / max(self.freedom, 1)
-        return Result(MarginalModel(self.gaussian, measured, categories, support), findings, self.objective, converged)
+        model = MarginalModel(self.gaussian, straight, measured, categories, support)
+        return Result(model, findings, self.objective, converged)

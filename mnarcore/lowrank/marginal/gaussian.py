@@ -23,6 +23,12 @@ class Conditional(NamedTuple):
     mean: np.ndarray
     variance: np.ndarray
 
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The M-step: the expected mean and covariance of the rows."""
+        mean = self.filled.mean(axis=0)
+        centred = self.filled - mean
+        return mean, (centred.T @ centred + self.spread) / len(centred)
+
 
 class Batches:
     """The incomplete rows, grouped so that each group's gaps form a rectangular array of column numbers."""

@@ -8,6 +8,7 @@ from scipy.special import expit, log_ndtr, ndtr
 from mnarcore.lowrank.marginal.curve import ALPHA, BETA, CEILING, FLOOR, INTERCEPT, SLOPES, WARP, Curve
 from mnarcore.lowrank.marginal.summary import Points, Summary
 
+_TAIL_STIFFNESS = 30.0
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
@@ -21,6 +22,11 @@ class Gaps(NamedTuple):
 
 def normal_density(t: np.ndarray) -> np.ndarray:
     return np.exp(-t * t / 2 - _LOG_ROOT_TWO_PI)
+
+
+def hazard(t: np.ndarray) -> np.ndarray:
+    """The normal density over the distribution function: minus the mean of the tail below `t`."""
+    return np.exp(-t * t / 2 - _LOG_ROOT_TWO_PI - log_ndtr(t))
 
 
 class Likelihood:
@@ -49,6 +55,7 @@ class Likelihood:
                 self._add_pile(points, edge, side)
         if gaps:
             self._add_gaps(gaps)
+            self._add_tail_limit()
 
         by_rise = np.cumsum(self.by_height[::-1])[-2::-1]
         by_rise[: axis.anchor] -= self.by_height.sum()
@@ -79,12 +86,18 @@ class Likelihood:
         centre, d_centre = self._centres(points)
         t = side * (self.heights[edge] - centre) / points.sd
         d_t = (self.d_heights[edge] + d_centre) * (side / points.sd)[:, None]
-        log_chance = log_ndtr(t)
-        hazard = np.exp(-t * t / 2 - _LOG_ROOT_TWO_PI - log_chance)
-        self.value += points.weight @ log_chance
-        self.gradient += (points.weight * hazard) @ d_t
-        self.hessian -= (d_t.T * (points.weight * hazard * (hazard + t))) @ d_t
-        self.by_height[edge] += side * points.weight @ (hazard / points.sd)
+        pull = hazard(t)
+        self.value += points.weight @ log_ndtr(t)
+        self.gradient += (points.weight * pull) @ d_t
+        self.hessian -= (d_t.T * (points.weight * pull * (pull + t))) @ d_t
+        self.by_height[edge] += side * points.weight @ (pull / points.sd)
+
+    def _add_tail_limit(self) -> None:
+        rows, floors = self.curve.tail_limit
+        breach = np.minimum(rows @ self.x[WARP] - floors, 0)
+        self.value -= _TAIL_STIFFNESS * breach @ breach / 2
+        self.gradient[WARP] -= _TAIL_STIFFNESS * breach @ rows
+        self.hessian[WARP, WARP] -= _TAIL_STIFFNESS * (rows.T * (breach < 0)) @ rows
 
     def _add_gaps(self, gaps: Gaps) -> None:
         """A gap has probability Σ mass(cell) chance(cell); a recorded value, one minus its cell's chance."""

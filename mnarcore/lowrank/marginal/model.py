@@ -8,23 +8,36 @@ import numpy as np
 from scipy.special import expit, logit, ndtr
 
 from mnarcore.lowrank.marginal.column import ColumnFit
+from mnarcore.lowrank.marginal.curve import MAX_PARAMETERS
 from mnarcore.lowrank.marginal.gaussian import Batches, Conditional, Gaussian, Sites
-from mnarcore.lowrank.marginal.posterior import Posterior
+from mnarcore.lowrank.marginal.posterior import Law, Posterior
+from mnarcore.lowrank.marginal.straight import Straight
 from mnarcore.lowrank.marginal.warp import Warp
 from mnarcore.progress import report
 
 _CHUNK_CELLS = 200_000
+# Past the observed range no data shaped the warp, and a straight line is the safer guess.
+_BEYOND_WEIGHT = 0.7
 _INTERVAL_DRAWS = 24
-_MAX_PARAMETERS = 11
 
 
 class Measured(NamedTuple):
-    """A measured column: its model, its warp, and the chance of a gap regardless of value if a companion has one."""
+    """A measured column.
 
-    fit: ColumnFit
+    `fits` holds its model and, if the contest was close, the runner-up, which has weight `hedge`. A gap that one of its
+    `companions` shares has the chance `shared_background` of arising whatever the value.
+    """
+
+    fits: list[ColumnFit]
+    hedge: float
+    straight_weight: float
     warp: Warp
     companions: np.ndarray
     shared_background: float
+
+    @property
+    def fit(self) -> ColumnFit:
+        return self.fits[0]
 
 
 class Tilt(NamedTuple):
@@ -44,7 +57,7 @@ def find_sites(gaussian: Gaussian, z: np.ndarray, batches: Batches, tilts: dict[
     crowd = batches.gaps[:, list(tilts)].sum(axis=1)
     for j, (fit, rows, background) in tilts.items():
         mean, variance = means[rows, j], variances[rows, j]
-        shift, factor = Posterior(fit.curve, fit.x, mean, variance, background).moments()
+        shift, factor = Posterior.under(fit, mean, variance, background).moments()
         # A tilt towards both extremes widens; together a row's tilts must leave its precision positive definite.
         precision = np.maximum(1 / factor - 1, -0.9 / crowd[rows]) / variance
         sites.precision[rows, j] = precision
@@ -66,6 +79,7 @@ class MarginalModel:
     """`categories` lists the indicator columns of each categorical variable; `support` is the rows behind a column."""
 
     gaussian: Gaussian
+    straight: Straight
     measured: dict[int, Measured]
     categories: list[slice]
     support: np.ndarray
@@ -74,8 +88,9 @@ class MarginalModel:
         """Each gap's mean, or the probability of its category."""
         filled = values.copy()
         for chunk, rows in self._chunks(values, absent, 1):
+            second = self.straight.predict(values[chunk], rows.batches)
             for j, gaps in self._gaps(values[chunk]):
-                filled[chunk[gaps], j] = self._posterior(rows, j, gaps).expectation()
+                filled[chunk[gaps], j] = self._mean(rows, j, gaps, second[gaps, j])
             for span in self.categories:
                 gaps = np.flatnonzero(np.isnan(values[chunk, span.start]))
                 filled[chunk[gaps], span] = self._chances(rows, span, gaps, rows.conditional.mean[gaps, span])
@@ -108,10 +123,7 @@ class MarginalModel:
             normal = np.broadcast_to(common, shape).copy() if alike else rng.standard_normal(shape)
             self.gaussian.correlate(normal, rows.batches, rows.sites)
             for j, gaps in self._gaps(values[chunk]):
-                drawn = self._posterior(rows, j, gaps, doubt[j]).quantile(ndtr(normal[:, gaps, j]))
-                if (axis := self.measured[j].fit.curve.axis).step:
-                    drawn = axis.origin + axis.step * np.round((drawn - axis.origin) / axis.step)
-                tables[:, chunk[gaps], j] = drawn
+                tables[:, chunk[gaps], j] = self._posterior(rows, j, gaps, doubt[j]).quantile(ndtr(normal[:, gaps, j]))
             for span in self.categories:
                 gaps = np.flatnonzero(np.isnan(values[chunk, span.start]))
                 means = [self._doubted_mean(rows, j, gaps, doubt[j], level=True) for j in range(span.start, span.stop)]
@@ -133,13 +145,13 @@ class MarginalModel:
 
     def _condition(self, values: np.ndarray, absent: np.ndarray) -> _Rows:
         z, background, tilts = values.copy(), np.ones(values.shape), {}
-        for j, (fit, warp, companions, shared_background) in self.measured.items():
-            gaps = np.isnan(values[:, j])
+        for j, column in self.measured.items():
+            fit, gaps = column.fit, np.isnan(values[:, j])
             known = ~gaps & ~fit.curve.axis.strays(values[:, j])
             z[:, j] = np.nan
-            z[known, j] = warp(fit.curve.axis.locate(values[known, j]))
+            z[known, j] = column.warp(fit.curve.axis.locate(values[known, j]))
+            background[:, j] = absent[:, column.companions].any(axis=1) * column.shared_background
             if fit.curve.form.masked and gaps.any():
-                background[:, j] = absent[:, companions].any(axis=1) * shared_background
                 tilts[j] = Tilt(fit, np.flatnonzero(gaps), background[gaps, j])
         batches = Batches(np.isnan(z))
         sites = find_sites(self.gaussian, z, batches, tilts)
@@ -148,7 +160,7 @@ class MarginalModel:
     def _doubt(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Per column and draw: standard normal numbers for its own parameters, a constant, then regression errors."""
         width, precision = len(self.support), self.gaussian.precision
-        doubt = rng.standard_normal((width, count, _MAX_PARAMETERS + 1 + width))
+        doubt = rng.standard_normal((width, count, MAX_PARAMETERS + 1 + width))
         errors = doubt[:, :, -width:] @ np.linalg.cholesky(precision).T
         for j in range(width):
             # Removing column j from the precision leaves the inverse covariance of its predictors.
@@ -158,15 +170,34 @@ class MarginalModel:
 
     def _doubted_mean(self, rows: _Rows, j: int, gaps: np.ndarray, doubt: np.ndarray, *, level: bool) -> np.ndarray:
         centred = rows.conditional.filled[gaps] - self.gaussian.mean
-        mean = rows.conditional.mean[gaps, j] + doubt[:, _MAX_PARAMETERS + 1 :] @ centred.T
-        return mean + level * doubt[:, _MAX_PARAMETERS, None] / np.sqrt(self.gaussian.precision[j, j] * self.support[j])
+        mean = rows.conditional.mean[gaps, j] + doubt[:, MAX_PARAMETERS + 1 :] @ centred.T
+        return mean + level * doubt[:, MAX_PARAMETERS, None] / np.sqrt(self.gaussian.precision[j, j] * self.support[j])
 
-    def _posterior(self, rows: _Rows, j: int, gaps: np.ndarray, doubt: np.ndarray | None = None) -> Posterior:
-        fit = self.measured[j].fit
-        x, mean = fit.x, rows.conditional.mean[gaps, j]
-        if doubt is not None:
-            x, mean = fit.draw(doubt), self._doubted_mean(rows, j, gaps, doubt, level=False)
-        return Posterior(fit.curve, x, mean, rows.conditional.variance[gaps, j], rows.background[gaps, j])
+    def _mean(self, rows: _Rows, j: int, gaps: np.ndarray, second: np.ndarray) -> np.ndarray:
+        column = self.measured[j]
+        given = rows.conditional.mean[gaps, j], rows.conditional.variance[gaps, j], rows.background[gaps, j]
+        # The second opinion knows nothing of masking. Within the observed range it has no say where another masked
+        # value is missing too, and it may only push a masked value further out.
+        masked = [k for k, other in self.measured.items() if other.fit.curve.form.masked and k != j]
+        weight = column.straight_weight * ~rows.batches.gaps[gaps][:, masked].any(axis=1)
+        axis, means = column.fit.curve.axis, []
+        second = np.clip(second, *axis.attainable)
+        for fit in column.fits:
+            mean = Posterior.under(fit, *given).expectation()
+            near = np.clip(second, np.minimum(mean, axis.extremes[0]), np.maximum(mean, axis.extremes[1]))
+            change = weight * (near - mean) + np.maximum(weight, _BEYOND_WEIGHT) * (second - near)
+            outwards = {"none": change, "high": 1, "low": -1, "both": mean - axis.centre}[fit.curve.form.direction]
+            means.append(mean + change * (change * outwards > 0))
+        return means[0] + column.hedge * (means[-1] - means[0])
+
+    def _posterior(self, rows: _Rows, j: int, gaps: np.ndarray, doubt: np.ndarray) -> Posterior:
+        column = self.measured[j]
+        laws = [Law.at(fit.curve, fit.draw(doubt)) for fit in column.fits]
+        # The runner-up takes its share of the draws, picked by a number that measured columns have no other use for.
+        turn = (doubt[:, MAX_PARAMETERS, None].argsort(axis=0).argsort(axis=0) + 0.5) / len(doubt) < column.hedge
+        law = Law(*(np.where(turn, second, first) for first, second in zip(laws[0], laws[-1], strict=True)))
+        mean, variance = self._doubted_mean(rows, j, gaps, doubt, level=False), rows.conditional.variance[gaps, j]
+        return Posterior(column.fit.curve.axis, law, mean, variance, rows.background[gaps, j])
 
     def _chances(self, rows: _Rows, span: slice, gaps: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """Linear discriminant analysis, which turns a regression on an indicator into a probability."""

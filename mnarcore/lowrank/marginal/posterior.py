@@ -1,43 +1,60 @@
 """The distribution of a missing value: its prediction from the other columns, tilted by its chance of being missing."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
+from mnarcore.lowrank.marginal.axis import Axis
+from mnarcore.lowrank.marginal.column import ColumnFit
 from mnarcore.lowrank.marginal.curve import ALPHA, BETA, Curve
 from mnarcore.lowrank.marginal.likelihood import normal_density
 
 _BISECTIONS = 16
 
 
+class Law(NamedTuple):
+    """A column's model at one parameter vector, or at a stack of them along the first axis."""
+
+    heights: np.ndarray
+    alpha: np.ndarray
+    beta: np.ndarray
+    chances: np.ndarray
+
+    @classmethod
+    def at(cls, curve: Curve, x: np.ndarray) -> "Law":
+        flat = np.ones((*x.shape[:-1], len(curve.axis.middles)))
+        chances = curve.chances(x) if curve.form.masked else flat
+        return cls(curve.heights(x), x[..., ALPHA, None], x[..., BETA, None], chances)
+
+
 class Posterior:
     """For each gap, given the `mean` and `variance` predicted for it and its chance of being missing regardless.
 
-    `x` is one parameter vector with one mean per gap, or a stack of vectors with a row of means for each.
+    Under a stack of laws, `mean` has a row for each.
     """
 
-    def __init__(
-        self, curve: Curve, x: np.ndarray, mean: np.ndarray, variance: np.ndarray, background: np.ndarray
-    ) -> None:
-        self.axis, self.sd = curve.axis, np.sqrt(variance)
-        self.centre = x[..., ALPHA, None] + x[..., BETA, None] * mean
-        self.t = (curve.heights(x)[..., None, :] - self.centre[..., None]) / self.sd[:, None]
+    def __init__(self, axis: Axis, law: Law, mean: np.ndarray, variance: np.ndarray, background: np.ndarray) -> None:
+        self.axis = axis
+        self.t = (law.heights[..., None, :] - (law.alpha + law.beta * mean)[..., None]) / np.sqrt(variance)[:, None]
         self.below = ndtr(self.t)
         self.mass = np.diff(self.below, prepend=0, append=1)
-        if curve.form.masked:
-            chances = background[:, None] + (1 - background[:, None]) * curve.chances(x)[..., None, :]
-            self.chance = (self.mass * chances).sum(axis=-1)
-            self.tilt = chances / self.chance[..., None]
-        else:
-            self.tilt = np.ones_like(self.mass)
+        chances = background[:, None] + (1 - background[:, None]) * law.chances[..., None, :]
+        self.chance = np.einsum("...c,...c->...", self.mass, chances)
+        self.tilt = chances / self.chance[..., None]
+
+    @classmethod
+    def under(cls, fit: ColumnFit, mean: np.ndarray, variance: np.ndarray, background: np.ndarray) -> "Posterior":
+        """At the fit's best parameters."""
+        return cls(fit.curve.axis, Law.at(fit.curve, fit.x), mean, variance, background)
 
     @cached_property
     def _density(self) -> np.ndarray:
         return normal_density(self.t)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The tilt's shift of the warped value, in units of `sd`, and the factor by which it scales its variance."""
+        """The tilt's shift of the warped value, in standard deviations, and the factor by which it scales its variance."""
         pull = np.diff(self.tilt) * self._density
         shift = pull.sum(axis=-1)
         return shift, np.maximum(1 + (pull * self.t).sum(axis=-1) - shift**2, 0.01)
@@ -72,4 +89,4 @@ class Posterior:
             fraction += np.where(short, 0.5**halving, -(0.5**halving))
         scores = edges[segment] + fraction * self.axis.widths[segment]
         scores = np.where((cell == 0) | (cell == len(edges)), self.axis.middles[cell], scores)
-        return self.axis.values(scores[0] if pooled else scores)
+        return self.axis.recordable(self.axis.values(scores[0] if pooled else scores))

@@ -10,11 +10,11 @@ _INTERCEPT_SD, _SLOPE_SD = 4.0, 1.5
 
 
 class Rival(NamedTuple):
-    """Log marginal likelihoods of the gaps under a constant chance and under a regression led by column `driver`."""
+    """Log marginal likelihoods of the gaps under a constant chance and under a regression on `drivers`, chief first."""
 
     constant: float
     driven: float
-    driver: int | None
+    drivers: list[int]
 
 
 def find_companions(absent: np.ndarray, declared: np.ndarray) -> np.ndarray:
@@ -23,15 +23,24 @@ def find_companions(absent: np.ndarray, declared: np.ndarray) -> np.ndarray:
     Of columns that go missing together, a declared one or else the one with the fewest gaps leads, and only it answers
     for the shared gaps: counting them once per column would multiply the tilt.
     """
-    rows, flags = len(absent), absent.astype(np.float32)
-    together = (flags.T @ flags).astype(float)
-    counts = np.diag(together)
-    given_gap = together / np.maximum(counts, 1)
-    given_value = (counts[:, None] - together) / np.maximum(rows - counts, 1)
-    rate = counts[:, None] / rows
-    z_squared = (given_gap - given_value) ** 2 * counts * (1 - counts / rows) / np.maximum(rate * (1 - rate), 1e-12)
-    place = np.argsort(np.lexsort((counts, ~declared)))
-    return (given_gap > (1 + given_value) / 2) & (z_squared > 16) & (place < place[:, None])
+    companions = np.zeros((absent.shape[1],) * 2, dtype=bool)
+    order = [j for j in np.lexsort((absent.sum(axis=0), ~declared)) if absent[:, j].any()]
+    flags = np.ascontiguousarray(absent[:, order].T, dtype=np.float32)
+    for place, j in enumerate(order[1:], 1):
+        left, earlier = np.ones(len(absent), dtype=np.float32), flags[:place]
+        while gaps := float(left @ flags[place]):
+            rows, counts, together = float(left.sum()), (earlier @ left).astype(float), earlier @ (left * flags[place])
+            given_gap, given_value = together / np.maximum(counts, 1), (gaps - together) / np.maximum(rows - counts, 1)
+            excess = given_gap - given_value
+            z_squared = excess**2 * counts * (rows - counts) * rows / max(gaps * (rows - gaps), 1)
+            linked = (excess > 0.15 * (1 - given_value)) & (z_squared > 20) & (together >= 5)
+            linked &= (rows - counts > len(absent) / 2) | (given_gap > 0.9)
+            if not linked.any():
+                break
+            pick = int((z_squared * linked).argmax())
+            companions[j, order[pick]] = True
+            left *= 1 - earlier[pick]
+    return companions
 
 
 class Drivers:
@@ -53,7 +62,7 @@ class Drivers:
         barred = (self.gaps[absent & rows].sum(axis=0) > 0.8 * gaps.sum())[owner] | (owner == column)
         design = np.ones((1, len(gaps)))
         fit = _logistic(design, gaps, np.array([np.log((gaps.sum() + 0.5) / ((~gaps).sum() + 0.5))]))
-        constant, best, driver = fit.evidence, -np.inf, None
+        constant, best = fit.evidence, -np.inf
         chosen: list[int] = []
         toll, squares = 0.0, terms**2
         while self.width > 1 and len(chosen) < _MAX_TERMS:
@@ -66,14 +75,18 @@ class Drivers:
             gain[barred] = gain[chosen] = -np.inf
             pick = int(np.round(gain, 6).argmax())
             if gain[pick] < 0:
-                if not chosen:
-                    best, driver = constant + gain[pick], int(owner[pick])
+                if not chosen and np.isfinite(gain[pick]):
+                    best, chosen = constant + gain[pick], [pick]
                 break
             chosen.append(pick)
             design, toll = np.vstack([design, terms[pick]]), toll + tolls[pick]
             fit = _logistic(design, gaps, np.append(fit.coefficients, 0))
-            best, driver = max(best, fit.evidence - toll), int(owner[chosen[0]])
-        return Rival(constant, best, driver)
+            best = max(best, fit.evidence - toll)
+        return Rival(constant, best, owner[chosen].tolist())
+
+    def of(self, columns: list[int]) -> np.ndarray:
+        """The terms of some columns, zero in their gaps, whose filled values lean on the rest of the row."""
+        return (self.terms.reshape(3, self.width, -1)[:, columns] * ~self.gaps.T[columns]).reshape(-1, len(self.gaps))
 
 
 def _standardise(rows: np.ndarray) -> np.ndarray:

@@ -8,13 +8,15 @@ from scipy.special import logit
 from mnarcore.lowrank.marginal.axis import Axis
 from mnarcore.lowrank.marginal.column import ColumnFit, fit_column
 from mnarcore.lowrank.marginal.curve import ALPHA, BETA, FLOOR, INTERCEPT, SLOPES, Curve, Form
-from mnarcore.lowrank.marginal.likelihood import Gaps
+from mnarcore.lowrank.marginal.likelihood import Gaps, hazard
 from mnarcore.lowrank.marginal.posterior import Posterior
 from mnarcore.lowrank.marginal.summary import condense, summarise
 from mnarcore.lowrank.marginal.warp import warp_of
 
 # With more values than this the data settle the shape, and a straight warp needs no hypothesis of its own.
 _FEW_VALUES = 400
+# A further term is expected to move a prediction by a tenth of its standard deviation.
+_TERM_PRECISION = 100.0
 
 
 class Track:
@@ -38,6 +40,7 @@ class Track:
         self._gaps: Gaps | None = None
         shapes = (True, False) if len(self.known) <= _FEW_VALUES else (True,)
         self.alone = {c: fit_column(Curve(axis, Form(curved=c)), self._summary, None) for c in shapes}
+        self.large = len(shapes) == 1
         self.tried: dict[Form, ColumnFit] = {}
 
     def adopt(self, fit: ColumnFit) -> np.ndarray:
@@ -74,7 +77,8 @@ class Track:
         """Fit a hypothesis to the latest predictions."""
         curve = Curve(self.axis, form)
         if form.masked and self._gaps is None:
-            self._gaps = Gaps(*self._counts, condense(self._mean[self._own_gaps], self._variance[self._own_gaps]))
+            recorded, recovered = self._counts
+            self._gaps = Gaps(recorded, recovered, condense(self._mean[self._own_gaps], self._variance[self._own_gaps]))
         if form == self.fit.curve.form:
             start = self.fit.rebased().x
         elif form in self.tried:
@@ -96,12 +100,43 @@ class Track:
         return x
 
     def posterior(self, fit: ColumnFit, rows: np.ndarray, background: np.ndarray) -> Posterior:
-        return Posterior(fit.curve, fit.x, self._mean[rows], self._variance[rows], background)
+        return Posterior.under(fit, self._mean[rows], self._variance[rows], background)
 
     def background(self) -> np.ndarray:
         """For each unknown cell, its chance of being missing whatever its value. A stray value was not masked."""
         rows = self.unknown
         return np.where(self.absent[rows], self.shared[rows] * self.shared_background, 1.0)
+
+    def slack(self, fit: ColumnFit, terms: np.ndarray) -> float:
+        """What the log-likelihood would gain, beyond chance, if the prediction used `terms` too (one Newton step).
+
+        The joint normal is linear, and was fitted under one hypothesis. Without this allowance a contest would turn on
+        which hypothesis better hides the errors of the prediction.
+        """
+        sd, centre = np.sqrt(self._variance), fit.x[ALPHA] + fit.x[BETA] * self._mean
+        score, information = np.zeros((2, len(sd)))
+        score[self.known] = (self.warped(fit) - centre[self.known]) / sd[self.known]
+        information[self.known] = 1
+        for cell, edge, side in ((0, 0, 1), (len(self.axis.edges), -1, -1)):
+            if len(rows := self.known[self.places.cell == cell]):
+                t = side * (fit.curve.heights(fit.x)[edge] - centre[rows]) / sd[rows]
+                score[rows], information[rows] = -side * hazard(t), hazard(t) * (hazard(t) + t)
+        if fit.curve.form.masked:
+            rows = self._own_gaps
+            score[rows], factor = self.posterior(fit, rows, np.zeros(len(rows))).moments()
+            information[rows] = np.maximum(1 - factor, 0.1)
+        design = np.vstack([terms, np.ones(len(sd)), self._mean]) * (np.median(sd) / sd)
+        curvature = (design * information) @ design.T + np.diag([_TERM_PRECISION] * len(terms) + [1e-6] * 2)
+        gradient = design @ score
+        return float(gradient @ np.linalg.solve(curvature, gradient) - len(terms)) / 2
+
+    def expectations(self, fit: ColumnFit) -> np.ndarray:
+        """What an ignorable `fit` would fill in for each known value, interpolated from a small table."""
+        mean, variance = self._mean[self.known], self._variance[self.known]
+        grid, ends = np.linspace(mean.min(), mean.max() + 1e-9, 40), [variance.min(), variance.max() * 1.001]
+        table = Posterior.under(fit, np.tile(grid, 2), np.repeat(ends, 40), np.ones(80)).expectation()
+        sharp, vague = np.interp(mean, grid, table[:40]), np.interp(mean, grid, table[40:])
+        return sharp + (vague - sharp) * (variance - ends[0]) / (ends[1] - ends[0])
 
     def identification(self, beta: float) -> float:
         """The share of the warped column's variance that the other columns explain."""

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from mnarcore.lowrank.marginal.axis import Places
 from mnarcore.lowrank.marginal.column import ColumnFit
 from mnarcore.lowrank.marginal.curve import ALPHA, BETA
+from mnarcore.lowrank.marginal.likelihood import hazard
 
 
 class Warp(NamedTuple):
@@ -27,5 +27,5 @@ def warp_of(fit: ColumnFit, mean: np.ndarray, variance: np.ndarray) -> Warp:
     sd = np.sqrt(fit.x[BETA] ** 2 * mean.var() + variance.mean())
     side = np.array([-1, 1])
     t = side * (centre - heights[[0, -1]]) / sd
-    low, high = centre + side * sd * np.exp(-t * t / 2 - log_ndtr(t)) / np.sqrt(2 * np.pi)
+    low, high = centre + side * sd * hazard(t)
     return Warp(np.concatenate([[low], heights[:-1], [high]]), np.concatenate([[0], np.diff(heights), [0]]))
