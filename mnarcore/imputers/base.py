@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.imputers.encoding import Encoding
 from mnarcore.imputers.parameters import check_parameters, resolve_bounds
@@ -63,7 +64,10 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """The same as `fit(X).transform(X)`."""
-        return self._complete(X, *self._learn(X))
+        with progress.stage(0, 0.9):
+            frame, values = self._learn(X)
+        with progress.stage(0.9, 1):
+            return self._complete(X, frame, values)
 
     def _learn(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
         for stale in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:

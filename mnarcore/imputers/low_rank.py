@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from mnarcore import progress
 from mnarcore.imputers.base import BaseImputer, Bounds
 from mnarcore.lowrank.scaling import Scaling
 from mnarcore.lowrank.tuning import Folds
+
+_BATCH_ROWS = 10_000
 
 
 class LowRankImputer(BaseImputer):
@@ -44,10 +47,12 @@ class LowRankImputer(BaseImputer):
         self.theta_ = self._encoding.spread(theta)
 
     def _fill(self, values: np.ndarray) -> np.ndarray:
-        rows = np.flatnonzero(np.isnan(values).any(axis=1))
-        matrix = self._fill_scaled(self._scaling.apply(self._join(values[rows])))
-        filled = values.copy(order="F")
-        filled[rows] = self._scaling.invert(matrix)[:, : values.shape[1]]
+        incomplete, filled = np.flatnonzero(np.isnan(values).any(axis=1)), values.copy(order="F")
+        for start in range(0, len(incomplete), _BATCH_ROWS):
+            rows = incomplete[start : start + _BATCH_ROWS]
+            with progress.stage(start / len(incomplete), (start + len(rows)) / len(incomplete), "Filling the gaps"):
+                matrix = self._fill_scaled(self._scaling.apply(self._join(values[rows])))
+            filled[rows] = self._scaling.invert(matrix)[:, : values.shape[1]]
         return filled
 
     def _gets_indicator(self, missing_shares: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ def minimise(
             momentum, point = 1.0, theta
         else:
             last, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
-            point = theta + (last - 1) / momentum * (theta - previous)
+            point = _extrapolate(previous, theta, (last - 1) / momentum)
     return Solution(theta, shrinkage, objectives, False)
 
 
@@ -67,5 +67,12 @@ def solve_rows(loss: Descent, shrinkage: Shrinkage) -> np.ndarray:
     for step in range(steps):
         progress.report(step / steps, "Filling the gaps")
         previous, theta = theta, shrinkage.apply(loss.descend(point))
-        point = theta + (1 - root) / (1 + root) * (theta - previous)
+        point = _extrapolate(previous, theta, (1 - root) / (1 + root))
     return theta
+
+
+def _extrapolate(previous: np.ndarray, theta: np.ndarray, share: float) -> np.ndarray:
+    point = theta - previous
+    point *= share
+    point += theta
+    return point

@@ -16,13 +16,19 @@ class Scaling:
         """From the mean and the standard deviation (divisor n) of each column's observed cells."""
         observed = ~np.isnan(values)
         count = np.maximum(observed.sum(axis=0), 1)
-        mean = np.where(observed, values, 0).sum(axis=0) / count
-        deviations = np.where(observed, values - mean, 0)
+        deviations = np.where(observed, values, 0.0)
+        mean = deviations.sum(axis=0) / count
+        deviations -= mean
+        deviations *= observed
         spread = np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / count)
         return cls(mean if center else np.zeros_like(mean), np.where(scale & (spread > 0), spread, 1.0))
 
     def apply(self, values: np.ndarray) -> np.ndarray:
-        return (values - self.centre) / self.unit
+        scaled = values - self.centre
+        scaled /= self.unit
+        return scaled
 
     def invert(self, values: np.ndarray) -> np.ndarray:
-        return values * self.unit + self.centre
+        original = values * self.unit
+        original += self.centre
+        return original

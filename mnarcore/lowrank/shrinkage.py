@@ -22,7 +22,8 @@ class Shrinkage:
         return len(self.weights)
 
     def apply(self, matrix: np.ndarray) -> np.ndarray:
-        return (matrix @ self.basis) @ (self.basis * self.weights).T
+        # multi_dot forms W first where that is cheaper, which saves a pass over a tall matrix.
+        return np.linalg.multi_dot([matrix, self.basis, (self.basis * self.weights).T])
 
     def complete(self, values: np.ndarray) -> np.ndarray:
         """Fill each row z so that z·W equals z in its gaps, which is where "fill, shrink, repeat" ends.

@@ -100,3 +100,10 @@ def test_tuned_mask_pca_does_not_let_the_gaps_drift():
 
 def test_the_mean_imputer_estimates_theta_by_the_column_means(table):
     np.testing.assert_allclose(make_imputer("mean").fit(table).theta_, np.tile(table.mean(), (80, 1)))
+
+
+def test_a_table_too_long_for_one_batch_is_filled_as_its_parts_are(table):
+    imputer = make_imputer("soft").fit(table)
+    long = pd.concat([table] * 400)
+    assert long.isna().any(axis=1).sum() > 10_000
+    pd.testing.assert_frame_equal(imputer.transform(long), pd.concat([imputer.transform(table)] * 400))

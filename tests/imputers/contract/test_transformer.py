@@ -94,7 +94,7 @@ def test_a_fit_that_reports_progress_can_be_cancelled(key, make, table):
     with progress.listening(lambda fraction, _: fractions.append(fraction)):
         make().fit_transform(table)
     assert all(0 <= fraction <= 1 for fraction in fractions)
-    assert fractions or key == "mean"
+    assert len(fractions) > 2 or key == "mean"
     if key in {"mean", "knn"}:
         return
 
