@@ -12,7 +12,7 @@ from mnarcore.report.blocks import Chart
 from mnarcore.report.sections import scores
 from mnarcore.studies.check import default_column, default_rate, run_check
 from mnarcore.studies.selection import measurements, select_variables
-from mnarcore.studies.settings import HIDING, LINKS, RANGES
+from mnarcore.studies.settings import HIDING, LINKS
 
 with page("check") as visit:
     table, chosen = visit.table, visit.settings.check
@@ -25,10 +25,8 @@ with page("check") as visit:
     with how:
         controls.choice(visit, "Which ones", "check.mechanism", HIDING)
     with how_many:
-        low, high = RANGES["rate"]
-        slider = {"min_value": low, "max_value": high, "step": 0.01, "format": "percent"}
-        controls.setting(
-            visit, st.slider, "Until this share is missing", "check.rate", default_rate(frame[column]), **slider
+        controls.share_slider(
+            visit, "Until this share is missing", "check.rate", chosen.rate or default_rate(frame[column])
         )
     controls.several(visit, "Methods", "check.methods", controls.method_names())
     with st.expander("Advanced"):

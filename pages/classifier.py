@@ -66,9 +66,9 @@ with page("classifier") as visit:
     def benefit() -> None:
         chosen = kind()
         show(table, *classifier.net_benefit(result, chosen))
-        slider = {"min_value": 0.0, "max_value": 1.0, "step": 0.01, "format": "percent"}
-        default = result.settings.cost_threshold
-        threshold = controls.setting(visit, st.slider, "Treat above a risk of", "output.threshold", default, **slider)
+        saved = settings.output.threshold
+        threshold = result.settings.cost_threshold if saved is None else saved
+        controls.share_slider(visit, "Treat above a risk of", "output.threshold", threshold, decimals=1)
         show(table, classifier.at_threshold(result, chosen, threshold))
 
     def drivers() -> None:

@@ -56,7 +56,7 @@ with page("imputation") as visit:
                 show(table, imputation.against_truth(results, table, column))
 
     def mechanisms() -> None:
-        show(table, *imputation.verdicts(result, table))
+        show(table, *imputation.verdicts(result, table, revealed()))
         if hasattr(result.imputer, "missing_probability"):
             show(table, Chart("Fitted chance of being missing", figures.mechanism_curve(result, table, variable())))
 

@@ -36,7 +36,9 @@ with page("simulation", uses_table=False) as visit:
         controls.several(visit, "Tunings", "simulation.tunings", TUNINGS)
         controls.number(visit, "Seed of the simulation", "simulation.seed")
     chosen = visit.settings.simulation
-    results = job_result(visit, simulate, repr(chosen), lambda: simulate(chosen, shared_runner()), "Run the simulation")
+    results = job_result(
+        visit, "simulate", repr(chosen), lambda: simulate(chosen, shared_runner()), "Run the simulation"
+    )
     if results is not None:
         show(None, *scores.simulation_summary(results), *scores.simulation_details(results))
         how_to_reproduce(visit, simulate, "simulate")

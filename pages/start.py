@@ -30,11 +30,11 @@ with page("start", uses_table=False) as visit:
         return iter_classification(cohort, story.SETTINGS, shared_runner())
 
     def filling(method: str) -> None:
-        if results := job_result(visit, fill_gaps, cohort.digest, fill_gaps):
+        if results := job_result(visit, "story-filling", cohort.digest, fill_gaps):
             show(cohort, *story.filling(results, method, cohort, column))
 
     def decision() -> None:
-        if result := job_result(visit, decide, cohort.digest, decide):
+        if result := job_result(visit, "story-decision", cohort.digest, decide):
             show(cohort, *story.decision(result, cohort))
 
     controls.open_tab(

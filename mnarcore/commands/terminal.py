@@ -25,7 +25,8 @@ def progress_bar() -> Iterator[None]:
         def advance(fraction: float, activity: str) -> None:
             if not bar.disable:
                 bar.set_description_str(activity, refresh=False)
-                bar.update(max(0.0, min(fraction, 1.0) - bar.n))
+                bar.n = min(fraction, 1.0)
+                bar.update(0)
 
         with progress.listening(advance):
             yield

@@ -48,6 +48,14 @@ def number(visit: Visit, label: str, path: str, **options: Any) -> Any:
     return setting(visit, st.number_input, label, path, **limits, **digits, **options)
 
 
+def share_slider(visit: Visit, label: str, path: str, share: float, decimals: int = 0) -> None:
+    """A slider in per cent, for a setting that is a share."""
+    low, high = (100.0 * end for end in RANGES[path.rpartition(".")[2]])
+    scale = {"min_value": low, "max_value": high, "step": 10.0**-decimals, "format": f"%.{decimals}f%%"}
+    shown = round(100.0 * share, decimals)
+    control(visit, st.slider, label, path, shown, lambda new: visit.change(path, round(new / 100, 4)), **scale)
+
+
 def choice(visit: Visit, label: str, path: str, names: Mapping[Any, str], **options: Any) -> Any:
     """A menu of keys, shown by their plain names."""
     return setting(visit, st.selectbox, label, path, options=list(names), format_func=names.get, **options)

@@ -4,7 +4,7 @@ import inspect
 import logging
 import threading
 import traceback
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 from mnarcore import progress
@@ -77,15 +77,15 @@ class Jobs:
     """One visitor's jobs, found by study and by everything that the result was computed from."""
 
     def __init__(self) -> None:
-        self._studies: dict[Hashable, dict[str, Job]] = {}
+        self._studies: dict[str, dict[str, Job]] = {}
 
-    def find(self, study: Hashable, inputs: str) -> Job | None:
+    def find(self, study: str, inputs: str) -> Job | None:
         return self._studies.get(study, {}).get(inputs)
 
-    def running(self, study: Hashable) -> Job | None:
+    def running(self, study: str) -> Job | None:
         return next((job for job in list(self._studies.get(study, {}).values()) if job.running), None)
 
-    def start(self, study: Hashable, inputs: str, work: Callable[[], Any]) -> Job:
+    def start(self, study: str, inputs: str, work: Callable[[], Any]) -> Job:
         """Start the work in place of any other run of the same study, keeping the last few finished ones."""
         if earlier := self.running(study):
             earlier.cancel()

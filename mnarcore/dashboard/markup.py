@@ -2,7 +2,9 @@
 
 import re
 
-_PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
+# Only what can act is escaped, since screen readers are given a widget's label with its backslashes.
+_SYNTAX = re.compile(r"[\\`*\[\]<>&~$|#]|(?<![^\W_])_|_(?![^\W_])|^[-+=]")
+_LIST_NUMBER = re.compile(r"^(\d+)([.)])(?=\s|$)")
 # Streamlit finds links, emoji, icons and arrows in the text after Markdown's escapes are gone.
 _TRIGGERS = re.compile(r":(?=\S)|www(?=\.)|@|<(?=[-=])|-(?=[->])|[>~](?==)", re.IGNORECASE)
 
@@ -10,4 +12,4 @@ _TRIGGERS = re.compile(r":(?=\S)|www(?=\.)|@|<(?=[-=])|-(?=[->])|[>~](?==)", re.
 def inert(text: object) -> str:
     """The text, such that Markdown shows it letter for letter on one line."""
     broken = _TRIGGERS.sub(lambda match: match[0] + "\N{WORD JOINER}", " ".join(str(text).strip().splitlines()))
-    return _PUNCTUATION.sub(r"\\\1", broken)
+    return _LIST_NUMBER.sub(r"\1\\\2", _SYNTAX.sub(r"\\\g<0>", broken))

@@ -31,12 +31,13 @@ STEPS = {
     "report": Step("Report", "How do I hand this to a colleague?"),
     "simulation": Step("Simulation", "Do the paper's results hold on its own simulations?"),
 }
-_ROUTED = "routed"
+_ROUTED, _RESTARTED = "routed", "restarted"
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { max-width: 76rem; padding: 3.5rem 2rem 4rem; }
 [data-testid="stMain"] h1 { font-size: 1.9rem; }
 [data-testid="stMain"] h3 { font-size: 1.25rem; }
 [data-testid="stTable"] p { font-size: 0.9rem; overflow-wrap: break-word; word-break: normal; }
+[data-testid="stCaptionContainer"] { opacity: 0.8; }
 [data-testid="stTabs"] [role="tablist"] { flex-wrap: wrap; row-gap: 0; }
 </style>"""
 
@@ -67,6 +68,10 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
     if not st.session_state.pop(_ROUTED, False):
         # A deep link into a cold server runs the page without app.py.
         _register()
+        if not st.session_state.get(_RESTARTED):
+            # Widgets drawn in this run would forget the visitor's first click.
+            st.session_state[_RESTARTED] = True
+            st.rerun()
     st.set_page_config(page_title=f"{STEPS[name].title} · mnarcore", layout="wide")
     st.html(_STYLE)
     st.title(STEPS[name].question, anchor=False)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -38,10 +39,12 @@ def patient_view(visit: Visit, result: Imputation) -> None:
     st.caption(
         "Grey is the cohort. A blue line is a recorded value; orange is a filled one, with its plausible values."
     )
-    cells = view.cells[view.cells.variable.isin(measurements(result.original))]
+    cells = view.cells[
+        view.cells.variable.isin(measurements(result.original)) & ~view.cells.value.isin([np.inf, -np.inf])
+    ]
     charts = []
     for _, cell in cells.sort_values("filled", ascending=False, kind="stable").head(_MOST_CHARTS).iterrows():
-        figure = patient_value(table, cell, result.original[cell.variable], view.draws[cell.variable], result.method)
+        figure = patient_value(table, cell, result.recorded(cell.variable), view.draws[cell.variable], result.method)
         charts.append(Chart(f"{variable_name(table, cell.variable)} against the cohort", figure))
     show_in_columns(table, charts, 300)
 

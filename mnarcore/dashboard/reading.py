@@ -45,7 +45,8 @@ def _options(visit: Visit, upload: Upload, options: ReadOptions) -> None:
     def read_with(name: str, value: Any) -> None:
         # Answers name columns, which another layout may not have.
         kept = ReadOptions() if name == "sheet" else _unanswered(options)
-        visit.open_upload(upload, replace(kept, **{name: None if value == _DETECT else value}))
+        change: dict[str, Any] = {name: None if value == _DETECT else value}
+        visit.open_upload(upload, replace(kept, **change))
 
     def field(widget: controls.Widget, label: str, name: str, value: Any, **extra: Any) -> None:
         controls.control(visit, widget, label, f"reading.{name}", value, lambda new: read_with(name, new), **extra)

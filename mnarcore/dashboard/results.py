@@ -60,19 +60,19 @@ def study_result(visit: Visit, study: Study, button: str | None = None) -> Any:
     table, settings = visit.table, relevant(study, visit.settings)
     extra = {}
     if study is build_report:
-        jobs = {each: visit.jobs.find(each, _inputs(each, table, settings)) for each in READS}
+        jobs = {each: visit.jobs.find(each.__name__, _inputs(each, table, settings)) for each in READS}
         extra["known"] = {each: job.result for each, job in jobs.items() if job and job.succeeded}
     run: Study = iter_classification if study is run_classification else study
     inputs = _inputs(study, table, settings)
-    return job_result(visit, study, inputs, lambda: run(table, settings, shared_runner(), **extra), button)
+    return job_result(visit, study.__name__, inputs, lambda: run(table, settings, shared_runner(), **extra), button)
 
 
-def job_result(visit: Visit, study: Study, inputs: str, work: Callable[[], Any], button: str | None = None) -> Any:
-    """The same for any work, filed under `inputs`."""
-    name, job = study.__name__, visit.jobs.find(study, inputs)
+def job_result(visit: Visit, name: str, inputs: str, work: Callable[[], Any], button: str | None = None) -> Any:
+    """The same for any work, filed under `name` and `inputs`."""
+    job = visit.jobs.find(name, inputs)
     with st.container():
         if job is None and button is None:
-            job = visit.jobs.start(study, inputs, work)
+            job = visit.jobs.start(name, inputs, work)
             job.wait(_POLL_SECONDS)
         if job is not None and job.running:
             shown = job.result
@@ -84,12 +84,12 @@ def job_result(visit: Visit, study: Study, inputs: str, work: Callable[[], Any],
             st.error(inert(job.error))
         elif job is not None:
             st.info("The work was cancelled.")
-        if other := visit.jobs.running(study):
+        if other := visit.jobs.running(name):
             st.caption("A run with your earlier choices is still going. Its result shows only with those choices.")
             _progress(other, name, other.result)
 
         def start() -> None:
-            visit.jobs.start(study, inputs, work)
+            visit.jobs.start(name, inputs, work)
 
         st.button(button or "Run again", key=f"run-{name}", type="primary", on_click=start)
     return None

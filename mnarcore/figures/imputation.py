@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mnarcore.figures.names import method_name, with_unit
-from mnarcore.figures.style import ACCENT, GREY, MISSING, chart, colour, faded, label, reference_line, row_chart
+from mnarcore.figures.style import ACCENT, GREY, TRUTH, chart, colour, faded, label, reference_line, row_chart
 from mnarcore.studies.imputation import Imputation
 from mnarcore.tables import Table
 
@@ -43,7 +43,7 @@ def distributions(
         name, shade = f"Filled by {method_name(method)}", faded(colour(method), 0.65)
         figure.add_bar(x=centres, y=_shares(values, edges), name=name, marker_color=shade)
     if truth is not None:
-        line = {"color": MISSING, "shape": "hvh", "width": 3}
+        line = {"color": TRUTH, "shape": "hvh", "width": 3}
         figure.add_scatter(x=centres, y=_shares(truth, edges), name="True missing values (synthetic)", line=line)
     figure.update_traces(mode="lines", selector={"type": "scatter"})
     return figure.update_layout(barmode="overlay", bargap=0.05, yaxis_tickformat=".0%", yaxis_hoverformat=".1%")
@@ -65,9 +65,9 @@ def scatter(imputation: Imputation, table: Table, x: str, y: str) -> go.Figure:
 
 def side_by_side(imputations: Sequence[Imputation], table: Table, column: str, truth: pd.Series | None) -> go.Figure:
     """A box of the filled values per method, under that of the recorded ones. Whiskers span 5% to 95%."""
-    groups = [("Recorded values", imputations[0].original[column], GREY)]
+    groups = [("Recorded values", imputations[0].recorded(column), GREY)]
     if truth is not None:
-        groups.append(("True missing values (synthetic)", truth, MISSING))
+        groups.append(("True missing values (synthetic)", truth, TRUTH))
     groups += [(method_name(each.method), each.filled_values(column), colour(each.method)) for each in imputations]
     figure = row_chart([name for name, _, _ in groups], with_unit(table, column), 42)
     for row, (_, values, shade) in enumerate(groups):
@@ -79,7 +79,7 @@ def side_by_side(imputations: Sequence[Imputation], table: Table, column: str, t
 
 def mechanism_curve(imputation: Imputation, table: Table, column: str) -> go.Figure:
     """The fitted probability that a value is missing, against the value."""
-    edges = bin_edges(imputation.original[column], imputation.filled_values(column))
+    edges = bin_edges(imputation.recorded(column), imputation.filled_values(column))
     variable = table.variables[column]
     values = np.clip(np.linspace(edges[0], edges[-1], 100), variable.lower, variable.upper)
     figure = chart(with_unit(table, column), "Fitted chance of being missing", height=340)
@@ -107,5 +107,5 @@ def patient_value(table: Table, cell: pd.Series, cohort: pd.Series, draws: pd.Se
         figure.add_bar(x=centres, y=_shares(draws, edges), marker_color=faded(shade, 0.6), hoverinfo="skip")
         figure.add_vrect(cell.lower, cell.upper, fillcolor=faded(shade, 0.12), line_width=0)
     figure.add_vline(float(cell.value), line={"color": shade, "width": 3})
-    title = {"text": label(with_unit(table, cell.variable), 36, 1), "font": {"size": 13}}
+    title = {"text": label(with_unit(table, cell.variable), 42, 1), "font": {"size": 12}}
     return figure.update_layout(barmode="overlay", bargap=0.05, showlegend=False, yaxis_visible=False, title=title)

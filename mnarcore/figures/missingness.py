@@ -53,7 +53,7 @@ def together_map(correlations: pd.DataFrame, table: Table) -> go.Figure:
         hovertemplate="%{y}<br>%{x}<br>%{z:.2f}<extra></extra>",
         hoverongaps=False,
     )
-    figure.update_xaxes(tickangle=-90 if len(names) > 15 else -35, showgrid=False, **ticks(names, 30, 1))
+    figure.update_xaxes(tickangle=-90 if len(names) > 15 else -35, showgrid=False, **ticks(names, 36, 1))
     if len(names) > 25:
         figure.update_xaxes(tickfont_size=9)
     return figure.update_layout(height=figure.layout.height + 110)

@@ -1,6 +1,7 @@
 """Plain names for methods and variables, and numbers without needless digits."""
 
 import math
+import re
 from collections.abc import Iterable
 
 import pandas as pd
@@ -38,6 +39,13 @@ def with_unit(table: Table, column: str) -> str:
     """A column's plain name and unit."""
     unit = table.variables[column].unit
     return variable_name(table, column) + (f" ({unit})" if unit else "")
+
+
+def in_plain_names(table: Table, text: str) -> str:
+    """A sentence or formula from an imputer, with the columns that it quotes or computes with given their labels."""
+    names = "|".join(map(re.escape, sorted(table.variables, key=len, reverse=True)))
+    operand = rf"(?<=[=+*/-] )({names})(?![\w.]\w)(?!\w)|(?<![\w.])({names})(?= [=+*/-] )"
+    return re.sub(rf"'({names})'|{operand}", lambda found: variable_name(table, found[found.lastindex or 0]), text)
 
 
 def term_name(table: Table, column: str, level: object, per: float | None = None) -> str:

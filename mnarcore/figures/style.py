@@ -18,7 +18,7 @@ FAMILY_COLOURS = {
     IGNORE_THE_MECHANISM: "#0072B2",
     SCIKIT_LEARN: "#CC79A7",
 }
-GREY, ACCENT, MISSING = "#8A8F98", "#56B4E9", "#E69F00"
+GREY, ACCENT, MISSING, TRUTH = "#8A8F98", "#56B4E9", "#E69F00", "#8A63D2"
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _ROW_HEIGHT = 34
 
@@ -42,7 +42,7 @@ def line_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def label(text: str, width: int = 30, lines: int = 2) -> str:
+def label(text: str, width: int, lines: int = 2) -> str:
     """Users' text, wrapped and made inert for Plotly. Long text loses its middle, as names often differ at the end."""
     wrapped = textwrap.wrap(text, width)
     if len(wrapped) > lines:
@@ -65,7 +65,7 @@ def chart(x_title: str = "", y_title: str = "", height: int = 380) -> go.Figure:
     )
 
 
-def ticks(names: Sequence[str], width: int = 30, lines: int = 2) -> dict[str, Any]:
+def ticks(names: Sequence[str], width: int = 34, lines: int = 2) -> dict[str, Any]:
     """Axis settings that name positions 0, 1, ...; unlike categories, two names that look alike never merge."""
     return {"tickvals": list(range(len(names))), "ticktext": [label(name, width, lines) for name in names]}
 

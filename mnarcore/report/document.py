@@ -114,7 +114,7 @@ def _missingness(result: Inspection, table: Table, settings: Settings) -> list[B
 
 
 def _mechanisms(result: Imputation, table: Table) -> list[Block]:
-    blocks = imputation.verdicts(result, table)
+    blocks = imputation.verdicts(result, table, reveal=table.truth is not None)
     if hasattr(result.imputer, "missing_probability"):
         for name in result.filled_measurements[:_MOST_CHARTS]:
             figure = mechanism_curve(result, table, name)

@@ -12,7 +12,7 @@ from mnarcore.imputers.relations import find_relations
 from mnarcore.missingness import ampute, mar_driver
 from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.imputation import INTERVAL_LEVEL
-from mnarcore.studies.selection import accepts, configure_imputer, measurements, resolve, select_variables
+from mnarcore.studies.selection import accepts, configure_imputer, measurements, resolve, select_finite
 from mnarcore.studies.settings import CheckSettings, Settings
 from mnarcore.tables import Table
 
@@ -77,7 +77,7 @@ def score_cells(cells: pd.DataFrame) -> dict[str, float]:
 def run_check(table: Table, settings: Settings, runner: Runner | None = None) -> Check:
     """Score every method on the same hidden cells. No method is told how they were hidden, unless the user says."""
     settings = resolve(table, settings)
-    frame = select_variables(table, settings)
+    frame = select_finite(table, settings)
     chosen = settings.check
     if not chosen.methods:
         raise InputError("Choose at least one method to compare.")

@@ -34,8 +34,17 @@ class Imputation:
 
     @cached_property
     def filled_measurements(self) -> list[str]:
-        """The quantities that had gaps, most gaps first."""
-        return incomplete_measurements(self.original)
+        """The quantities that had gaps, starting with the one whose filled values stand out most."""
+        return sorted(incomplete_measurements(self.original), key=lambda name: -abs(self.shift(name)))
+
+    def shift(self, column: str) -> float:
+        """The filled mean minus the recorded one, in standard deviations."""
+        seen = self.recorded(column)
+        return (self.filled_values(column).mean() - seen.mean()) / seen.std()
+
+    def recorded(self, column: str) -> pd.Series:
+        """A quantity's finite values."""
+        return self.original[column][np.isfinite(self.original[column])]
 
     def filled_values(self, column: str) -> pd.Series:
         """What was put in one column's gaps."""
@@ -69,9 +78,9 @@ def summarise_filled(imputation: Imputation) -> pd.DataFrame:
     """Per incomplete quantity, the observed values beside the filled ones."""
     records = []
     for name in imputation.filled_measurements:
-        seen, filled = imputation.original[name], imputation.filled_values(name)
-        shift = (filled.mean() - seen.mean()) / seen.std()
-        records.append((name, len(filled), seen.mean(), filled.mean(), imputation.completed[name].mean(), shift))
+        seen, filled = imputation.recorded(name), imputation.filled_values(name)
+        means = (seen.mean(), filled.mean(), pd.concat([seen, filled]).mean())
+        records.append((name, len(filled), *means, imputation.shift(name)))
     columns = ["variable", "filled", "observed_mean", "filled_mean", "completed_mean", "shift_in_sd"]
     return pd.DataFrame(records, columns=columns)
 

@@ -21,8 +21,8 @@ from mnarcore.studies.selection import (
     measurements,
     patient_codes,
     resolve,
+    select_finite,
     select_outcome,
-    select_variables,
 )
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
@@ -90,7 +90,7 @@ class Inference:
 def run_inference(table: Table, settings: Settings, runner: Runner | None = None) -> Inference:
     """Draw multiple imputations, and pool means and odds ratios by Rubin's rules."""
     settings = resolve(table, settings)
-    frame = select_variables(table, settings).dropna(axis=1, how="all")
+    frame = select_finite(table, settings).dropna(axis=1, how="all")
     outcome, notes = select_outcome(table, settings) if settings.outcome else (None, [])
     if len(np.unique(patient_codes(table, settings))) < len(frame):
         notes.append("Some patients have several rows. The intervals treat rows as independent, and are too narrow.")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from mnarcore.errors import InputError
@@ -17,7 +18,7 @@ from mnarcore.missingness import (
 from mnarcore.studies.execution import Runner
 from mnarcore.studies.selection import is_usable, resolve, select_variables
 from mnarcore.studies.settings import Settings
-from mnarcore.tables import Table
+from mnarcore.tables import Table, encode_outcome
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,11 @@ def compare_groups(table: Table, settings: Settings, column: str) -> pd.DataFram
     """The other variables and the outcome, between the rows where `column` is missing and those where it is not."""
     settings = resolve(table, settings)
     frame = select_variables(table, settings)
+    frame = frame.mask(frame.isin([np.inf, -np.inf])).assign(**{column: frame[column]})
     if settings.outcome is not None and is_usable(table.frame[settings.outcome]):
-        frame = frame.join(table.frame[settings.outcome])
+        outcome = table.frame[settings.outcome]
+        if outcome.nunique() == 2 and settings.positive is not None:
+            positive = encode_outcome(outcome, settings.positive)
+            outcome = positive.map({0: "negative", 1: "positive"}).astype("category").rename(settings.outcome)
+        frame = frame.join(outcome)
     return compare_by_missingness(frame, column)

@@ -53,7 +53,7 @@ def resolve(table: Table, settings: Settings) -> Settings:
 
 def is_measurement(values: pd.Series) -> bool:
     """Whether a column holds quantities, and not categories, yes/no codes, text or dates."""
-    return pd.api.types.is_numeric_dtype(values) and values.nunique() > 2
+    return pd.api.types.is_numeric_dtype(values) and values[np.isfinite(values)].nunique() > 2
 
 
 def measurements(frame: pd.DataFrame) -> list[str]:
@@ -91,6 +91,18 @@ def select_variables(table: Table, settings: Settings) -> pd.DataFrame:
         if not is_usable(table.frame[name]):
             raise InputError(f"'{name}' holds text, identifiers or dates, so it cannot be one of the variables.")
     return table.frame[columns]
+
+
+def select_finite(table: Table, settings: Settings) -> pd.DataFrame:
+    """The same, for the studies that compute with every value. Imputers pass an infinite one by."""
+    frame = select_variables(table, settings)
+    for name, values in frame.select_dtypes("number").items():
+        if count := int(np.isinf(values).sum()):
+            raise InputError(
+                f"'{name}' is infinite in {count:,} of its rows: treat those as missing, on the Data page or with "
+                "--drop-impossible."
+            )
+    return frame
 
 
 @dataclass(frozen=True)
@@ -132,7 +144,7 @@ def select_outcome(table: Table, settings: Settings) -> tuple[pd.Series, list[st
 
 def select_labelled(table: Table, settings: Settings) -> Labelled:
     """What a classifier is trained and tested on."""
-    features = select_variables(table, settings)
+    features = select_finite(table, settings)
     outcome, notes = select_outcome(table, settings)
     if settings.classifier.prehospital_only:
         features = features[prehospital(table, list(features.columns))]

@@ -19,9 +19,9 @@ from mnarcore.studies.selection import (
     configure_imputer,
     incomplete_measurements,
     resolve,
+    select_finite,
     select_labelled,
     select_outcome,
-    select_variables,
 )
 from mnarcore.studies.settings import Settings
 from mnarcore.studies.splits import make_splits
@@ -108,7 +108,7 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     """Follow one variable's mean and odds ratio, and the logistic classifier, along a range of assumptions."""
     settings = resolve(table, settings)
     chosen = settings.sensitivity
-    frame = select_variables(table, settings).dropna(axis=1, how="all")
+    frame = select_finite(table, settings).dropna(axis=1, how="all")
     candidates = perturbable(frame)
     column = chosen.column or candidates[0]
     if column not in candidates:

@@ -1,12 +1,13 @@
 """The classifier study, as the paper and the TRIPOD+AI guideline lay it out."""
 
 import pandas as pd
+from scipy.stats import binom
 
 from mnarcore.figures import classification as figures
 from mnarcore.figures.names import BLANK, fixed, listed, method_name, model_name, number, percent, variable_name
 from mnarcore.report.blocks import RESEARCH_USE, Block, Chart, Grid, caution, finding, grid, note
 from mnarcore.studies import evaluation
-from mnarcore.studies.classification import COMPLETE_CASES, Classification
+from mnarcore.studies.classification import COMPLETE_CASES, UNFILLED, Classification
 from mnarcore.studies.classifiers import CLASSIFIERS
 from mnarcore.studies.evaluation import NO_CLEAR_DIFFERENCE, STRATEGIES
 from mnarcore.studies.metrics import METRICS
@@ -39,15 +40,22 @@ def headline(result: Classification, reference: str) -> list[Block]:
     fixed_rules = evaluation.summarise(evaluation.strategy_scores(result))
     rule = fixed_rules.loc[fixed_rules.loss.idxmin()]
     text = (
-        f"The models' loss runs from {fixed(100 * summary.loss.min(), 1)} to {fixed(100 * summary.loss.max(), 1)}, "
-        f"against {fixed(100 * rule.loss, 1)} for '{method_name(rule.method).lower()}'; lower is better."
+        f"The loss, which adds up missed and needless treatments by their cost, is "
+        f"{fixed(100 * summary.loss.min(), 1)} to {fixed(100 * summary.loss.max(), 1)} with a model, against {fixed(100 * rule.loss, 1)} for "
+        f"'{method_name(rule.method).lower()}'."
     )
     paired = evaluation.paired_differences(result, reference).query("measure == 'loss'")
-    if len(paired) and (paired.verdict == NO_CLEAR_DIFFERENCE).all():
-        text += f" There is {NO_CLEAR_DIFFERENCE} in loss between {method_name(reference)} and any other method."
-    for verdict, lines in paired[paired.verdict != NO_CLEAR_DIFFERENCE].groupby("verdict"):
+    clear = paired[paired.verdict != NO_CLEAR_DIFFERENCE]
+    if len(paired):
+        text += (
+            f" Against {method_name(reference)}, there is {NO_CLEAR_DIFFERENCE} in {len(paired) - len(clear)} of "
+            f"{len(paired)} comparisons."
+        )
+    for verdict, lines in clear.groupby("verdict"):
         names = listed(model_name(line.method, line.classifier) for line in lines.itertuples())
-        text += f" Clearly {verdict} than {method_name(reference)}: {names}."
+        text += f" {verdict.capitalize()}: {names}."
+    if len(clear) and len(clear) <= binom.ppf(0.95, len(paired), 0.05):
+        text += " Among so many comparisons, that could be chance."
     if result.splits_done < result.settings.splits:
         text = f"So far, after {result.splits_done} of {result.settings.splits} splits. {text}"
     return [finding(text), *map(caution, result.notes)]
@@ -61,8 +69,8 @@ def paper_tables(result: Classification) -> list[Block]:
         *(_paper_table(_of(summary, kind), CLASSIFIERS[kind]) for kind in ("logistic", "forest")),
         note(
             f"Mean (sd) × 100 over {result.splits_done} splits of {result.rows:,} rows, {result.events:,} of them "
-            f"positive. The loss counts a missed treatment as {ratio} needless ones. Bold marks the best mean, "
-            "which is not by itself a real difference."
+            f"positive. The loss counts a missed treatment as {ratio} needless ones. Bold marks the best mean "
+            "among the ways of filling, which is not by itself a real difference."
         ),
         *_complete_case_note(result),
     ]
@@ -71,7 +79,7 @@ def paper_tables(result: Classification) -> list[Block]:
 def _paper_table(summary: pd.DataFrame, title: str) -> Grid:
     summary = summary.reset_index(drop=True)
     shown = pd.DataFrame({"Method": summary.method.map(method_name)})
-    rivals, bold = summary[~summary.method.isin([COMPLETE_CASES, *STRATEGIES])], set()
+    rivals, bold = summary[~summary.method.isin([COMPLETE_CASES, UNFILLED, *STRATEGIES])], set()
     for position, (measure, name) in enumerate(METRICS.items(), 1):
         shown[name] = [
             BLANK if pd.isna(mean) else f"{fixed(100 * mean, 1)}\N{NO-BREAK SPACE}({fixed(100 * sd, 1)})"
@@ -151,9 +159,10 @@ def calibration(result: Classification, classifier: str) -> list[Block]:
     }
     curves, name = _of(evaluation.calibration_curves(result), classifier), CLASSIFIERS[classifier]
     weighted = [caution("Class weights inflate the risks on purpose, so they cannot be read as probabilities.")]
+    slopes = scores.slope[scores.classifier == classifier]
     return [
         finding(
-            f"{name}: calibration slopes run from {fixed(scores.slope.min(), 2)} to {fixed(scores.slope.max(), 2)}. "
+            f"{name}: calibration slopes run from {fixed(slopes.min(), 2)} to {fixed(slopes.max(), 2)}. "
             "Risks can be taken at face value when the slope is near 1 and the intercept near 0."
         ),
         *(weighted if result.settings.decision == "weights" else []),
@@ -166,8 +175,8 @@ def net_benefit(result: Classification, classifier: str) -> list[Block]:
     """The decision curve."""
     curves, threshold = _of(evaluation.decision_curves(result), classifier), result.settings.cost_threshold
     there = curves[curves.threshold == threshold]
-    is_rule = there.method.isin(STRATEGIES)
-    gain = 1000 * (there.net_benefit[~is_rule] - there.net_benefit[is_rule].max())
+    best_rule = there.net_benefit[there.method.isin(STRATEGIES)].max()
+    gain = 1000 * (there.net_benefit[there.classifier == classifier] - best_rule)
     return [
         finding(
             f"{CLASSIFIERS[classifier]}: at a threshold of {figures.threshold_name(threshold)}, the net benefit over "
@@ -195,7 +204,16 @@ def subgroups(result: Classification, classifier: str) -> list[Block]:
         METRICS[name]: lambda line, name=name: fixed(100 * getattr(line, name), 1)
         for name in ("loss", "auc", "sensitivity", "specificity")
     }
-    blocks: list[Block] = []
+    method = result.settings.methods[0]
+    own = data[data.method == method].set_index("complete").auc.reindex([True, False])
+    blocks: list[Block] = [
+        finding(
+            f"{model_name(method, classifier)} has an AUC of {fixed(100 * own[True], 1)} in complete patients, and of "
+            f"{fixed(100 * own[False], 1)} in those with a missing value."
+            if own.notna().all()
+            else "There are too few complete or incomplete patients to compare the two groups."
+        )
+    ]
     for complete, lines in data.groupby("complete"):
         first = lines.iloc[0]
         who = "Complete patients" if complete else "Patients with a missing value"

@@ -5,7 +5,17 @@ from collections.abc import Sequence
 import pandas as pd
 
 from mnarcore.figures import imputation as figures
-from mnarcore.figures.names import BLANK, fixed, method_name, number, percent, quantity, variable_name, with_unit
+from mnarcore.figures.names import (
+    BLANK,
+    fixed,
+    in_plain_names,
+    method_name,
+    number,
+    percent,
+    quantity,
+    variable_name,
+    with_unit,
+)
 from mnarcore.imputers import METHODS
 from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, items, note
 from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
@@ -20,8 +30,9 @@ _TUNED = {"rank_": "Rank", "penalty_": "Penalty λ", "noise_variance_": "Noise v
 def headline(result: Imputation, table: Table) -> list[Block]:
     """How much was filled, and where the filled values differ most from the recorded ones."""
     count, summary = int(result.filled.sum(axis=None)), summarise_filled(result)
+    notes = [in_plain_names(table, text) for text in result.imputer.notes_]
     if not count:
-        return [finding("There was nothing to fill in the chosen variables."), *map(note, result.imputer.notes_)]
+        return [finding("There was nothing to fill in the chosen variables."), *map(note, notes)]
     text = f"{method_name(result.method)} filled {count:,} values."
     if len(summary) and summary.shift_in_sd.abs().max() >= 0.1:
         line = summary.loc[summary.shift_in_sd.abs().idxmax()]
@@ -33,7 +44,7 @@ def headline(result: Imputation, table: Table) -> list[Block]:
     elif len(summary):
         text += " On average they look like the recorded ones."
     warn = note if getattr(result.imputer, "converged_", True) else caution
-    return [finding(text), *map(warn, result.imputer.notes_)]
+    return [finding(text), *map(warn, notes)]
 
 
 def filled_summary(result: Imputation, table: Table) -> Grid:
@@ -56,7 +67,7 @@ def missing_truth(table: Table, column: str) -> pd.Series | None:
 def distribution(result: Imputation, table: Table, column: str, reveal: bool = False) -> Chart:
     """Recorded against filled values of one variable."""
     filled, truth = {result.method: result.filled_values(column)}, missing_truth(table, column) if reveal else None
-    figure = figures.distributions(table, column, result.original[column], filled, truth)
+    figure = figures.distributions(table, column, result.recorded(column), filled, truth)
     return Chart(f"Recorded and filled values of {variable_name(table, column)}", figure)
 
 
@@ -81,13 +92,16 @@ def _relative(ratio: float) -> str:
     return f"{percent(abs(ratio - 1))} {'worse' if ratio > 1 else 'better'}"
 
 
-def verdicts(result: Imputation, table: Table) -> list[Block]:
+def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Block]:
     """What the method concluded about why each variable is missing."""
     imputer = result.imputer
     columns = {"Variable": lambda line: variable_name(table, line.variable)}
     if hasattr(imputer, "verdicts_"):
         data = imputer.verdicts_.rename_axis("variable").reset_index()
-        sentences = items(f"{variable_name(table, line.variable)}. {line.sentence}" for line in data.itertuples())
+        sentences = items(
+            f"{variable_name(table, line.variable)}. {in_plain_names(table, line.sentence)}"
+            for line in data.itertuples()
+        )
         columns |= {
             "Mechanism": lambda line: line.mechanism.capitalize(),
             "Direction": lambda line: BLANK if line.direction == "none" else _DIRECTIONS[line.direction],
@@ -99,11 +113,11 @@ def verdicts(result: Imputation, table: Table) -> list[Block]:
         columns["Under this model"] = lambda line: _DIRECTIONS[line.direction]
     else:
         return [note(f"{method_name(result.method)} does not model why values are missing.")]
-    relations = [note(f"Holds exactly, and is used to compute values: {each}.") for each in _relations(result)]
+    if reveal:
+        columns["The synthetic truth"] = lambda line: table.variables[line.variable].reason or BLANK
     return [
         *sentences,
         grid("Why each variable is missing", data, columns),
-        *relations,
         note(
             "No data can prove why a value is missing. A verdict rests on the model's assumptions, and is only as "
             "firm as the other variables' power to predict this one: test it with the sensitivity analysis."
@@ -113,10 +127,6 @@ def verdicts(result: Imputation, table: Table) -> list[Block]:
 
 def _word(value: object) -> str:
     return value.capitalize() if isinstance(value, str) and value else BLANK
-
-
-def _relations(result: Imputation) -> list[str]:
-    return [str(relation) for relation in getattr(result.imputer, "relations_", ())]
 
 
 def convergence(result: Imputation) -> list[Block]:
@@ -144,7 +154,7 @@ def method_sheet(result: Imputation, settings: Settings) -> dict[str, str]:
         "What it assumes": METHODS[result.method].summary,
         "Variables": ", ".join(result.original.columns),
         "Declared mechanisms": "; ".join(f"{name}: {answer.lower()}" for name, answer in declared.items()),
-        "Exact relations": "; ".join(_relations(result)),
+        "Exact relations": "; ".join(map(str, getattr(result.imputer, "relations_", ()))),
         **_tuned(result),
         "Notes on filling": " ".join(result.imputer.notes_),
         "Seed": str(settings.seed),

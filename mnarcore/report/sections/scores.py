@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mnarcore.figures import scores as figures
-from mnarcore.figures.names import fixed, listed, method_name, number, percent, quantity, variable_name
+from mnarcore.figures.names import fixed, in_plain_names, listed, method_name, number, percent, quantity, variable_name
 from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, note
 from mnarcore.studies.check import Check, summarise_check
 from mnarcore.studies.settings import HIDING
@@ -35,12 +35,13 @@ def check_headline(result: Check, table: Table) -> list[Block]:
     else:
         text += f"{quantity(table, column, best.rmse)} for {method_name(best.method)}."
     blocks: list[Block] = [finding(text)]
+    formulas = listed(in_plain_names(table, formula) for formula in result.formulas)
     if result.formulas and chosen.drop_related:
-        blocks.append(note(f"The other columns of {listed(result.formulas)} were withheld from every method."))
+        blocks.append(note(f"The other columns of {formulas} were withheld from every method."))
     elif result.formulas:
         blocks.append(
             caution(
-                f"This column can be computed from others: {listed(result.formulas)}. A run 'helped by arithmetic' "
+                f"This column can be computed from others: {formulas}. A run 'helped by arithmetic' "
                 "uses the formula, which is not imputation, and is left out of the sentence above. The other runs "
                 "still see those columns, so their task is easier than for an independent measurement."
             )

@@ -21,8 +21,9 @@ SETTINGS = Settings(
 
 
 def columns(cohort: Table) -> list[str]:
-    """The variables with gaps, in the table's order."""
-    return [name for name in cohort.frame.columns if name in incomplete_measurements(cohort.frame)]
+    """The variables with gaps, those that are missing because of their own value first."""
+    names = incomplete_measurements(cohort.frame)
+    return sorted(names, key=lambda name: cohort.variables[name].mechanism not in ("high", "low", "both"))
 
 
 def reason(cohort: Table, column: str) -> list[Block]:
@@ -56,7 +57,7 @@ def filling(results: Sequence[Imputation], method: str, cohort: Table, column: s
         chart,
         imputation.against_truth([result], cohort),
         note(
-            "The model was not told why any value is missing. Much of its gain comes from the other variables, "
+            "The model was not told why any value is missing. Part of its gain comes from the other variables, "
             "which ordinary imputers use too: the Imputation page sets the methods side by side."
         ),
     ]

@@ -1,0 +1,52 @@
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from mnarcore import METHODS
+from mnarcore.dashboard.navigation import STEPS
+from mnarcore.dashboard.visit import Upload, Visit
+from mnarcore.locations import APP_ROOT
+from mnarcore.tables import ReadOptions
+
+
+def opened(name, frame=None):
+    page = AppTest.from_file(APP_ROOT / "pages" / f"{name}.py", default_timeout=120)
+    if frame is not None:
+        page.session_state["visit"] = visit = Visit()
+        visit.open_upload(Upload("own.csv", frame.to_csv(index=False).encode()), ReadOptions())
+    return page
+
+
+def finished(page):
+    page.run()
+    while page.get("progress"):
+        page.run()
+    return page
+
+
+def test_every_script_is_a_step():
+    assert {path.stem for path in (APP_ROOT / "pages").glob("*.py")} == set(STEPS)
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_page_stands_alone(name):
+    page = opened(name).run()
+    assert page.title[0].value == STEPS[name].question
+    assert not page.exception and not page.error
+
+
+@pytest.mark.parametrize("name", list(STEPS)[1:-1])
+def test_a_table_of_text_alone_gets_a_sentence(name, registry_frame):
+    page = finished(opened(name, registry_frame[["patient_id"]]))
+    assert not page.exception
+    assert all("is chosen" in error.value for error in page.error)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_imputation_page_shows_any_method(method, registry_frame):
+    page = opened("imputation", registry_frame)
+    page.session_state["visit"].change("method", method)
+    for tab in ("Why they are missing", "One patient", "Convergence"):
+        page.session_state["imputation-tab"] = tab
+        finished(page)
+        assert not page.exception and not page.error
+        assert " filled " in page.info[0].value

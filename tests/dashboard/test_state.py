@@ -1,0 +1,84 @@
+import threading
+
+import pytest
+
+from mnarcore import InputError, progress
+from mnarcore.dashboard.jobs import Job, Jobs
+from mnarcore.dashboard.results import READS, relevant
+from mnarcore.dashboard.visit import Upload, Visit
+from mnarcore.studies.selection import guess_settings
+from mnarcore.studies.settings import Settings
+from mnarcore.tables import ReadOptions
+
+
+def endless():
+    while True:
+        progress.report(0.5, "Working")
+        threading.Event().wait(0.01)
+
+
+@pytest.fixture
+def visit(registry_file):
+    opened = Visit()
+    opened.open_upload(Upload("registry.csv", registry_file.read_bytes()), ReadOptions())
+    return opened
+
+
+def test_a_new_run_stops_the_old_one_of_the_same_study_only():
+    jobs = Jobs()
+    old, other = jobs.start("a", "1", endless), jobs.start("b", "1", endless)
+    new = jobs.start("a", "2", lambda: 7)
+    assert old.wait(30) and new.wait(30)
+    assert (old.succeeded, other.running, jobs.find("a", "2").result, jobs.find("a", "1")) == (False, True, 7, None)
+    jobs.cancel_all()
+    assert other.wait(30)
+
+
+def test_an_unforeseen_error_is_neither_shown_nor_logged_with_its_data(caplog):
+    def work():
+        raise KeyError("".join(["P07", "001"]))
+
+    job = Job(work)
+    assert job.wait(30)
+    assert "KeyError" in job.error and "KeyError" in caplog.text
+    assert "P07001" not in job.error + caplog.text
+
+
+def test_a_refused_file_or_settings_lose_nothing(visit):
+    visit.change("classifier.splits", 3)
+    table, settings = visit.table, visit.settings
+    with pytest.raises(InputError, match="no column 'gcs'"):
+        visit.adopt(Settings(columns=("gcs",)))
+    visit.open_upload(Upload("empty.csv", b""), ReadOptions())
+    assert "empty" in visit.refusal.message
+    assert (visit.table, visit.settings) == (table, settings)
+
+
+def test_another_table_drops_the_results(visit):
+    job = visit.jobs.start("a", "1", endless)
+    visit.open_demo()
+    assert job.wait(30)
+    assert visit.jobs.find("a", "1") is None
+
+
+def test_choosing_an_outcome_takes_it_out_of_the_variables(visit):
+    visit.choose_outcome("sex")
+    assert "sex" not in visit.settings.columns
+    assert visit.settings.positive in ("female", "male")
+
+
+@pytest.mark.parametrize("study", READS, ids=lambda study: study.__name__)
+def test_a_study_is_filed_under_every_choice_that_it_reads(study, registry, quick, monkeypatch):
+    monkeypatch.setattr("mnarcore.studies.classifiers.TREES", 5)
+    settings = guess_settings(registry, quick)
+    for path, value in {
+        "seed": 5,
+        "method": "soft",
+        "assumptions.mechanisms": {"sbp": "high"},
+        "classifier.cost_ratio": 2.0,
+        "classifier.decision": "weights",
+        "classifier.splits": 1,
+    }.items():
+        settings = settings.set(path, value)
+    whole, trimmed = (repr(study(registry, each)) for each in (settings, relevant(study, settings)))
+    assert whole == trimmed

@@ -1,0 +1,52 @@
+"""Every study, and all that is said and drawn about it, on tables that have broken other packages."""
+
+import numpy as np
+import pytest
+
+from mnarcore import InputError
+from mnarcore.report.document import STUDIES, build_report
+from mnarcore.studies.selection import guess_settings
+from mnarcore.studies.settings import ClassifierSettings
+
+NUMBERS = ["age", "sbp", "hr", "lactate"]
+ALL_BUT_FILLING = "run_check run_inference run_classification run_drivers run_sensitivity"
+rng = np.random.default_rng(0)
+
+# Each table, with the studies that cannot apply to it.
+TABLES = {
+    "empty and constant": (lambda f: f.assign(empty=np.nan, constant=7), ""),
+    "seen once or twice": (lambda f: f.assign(once=f.hr[:1], twice=f.hr[:2] + 0.5), ""),
+    "copy and sum": (lambda f: f.assign(copy=f.sbp, total=f.sbp + f.hr), ""),
+    "huge and tiny": (lambda f: f.assign(huge=f.sbp * 1e7 + rng.normal(size=300) * 1e8, tiny=f.lactate * 1e-6), ""),
+    "infinite": (lambda f: f.assign(hr=f.hr.mask(f.index < 2, np.inf)), ALL_BUT_FILLING),
+    "empty row": (lambda f: f.assign(**{name: f[name].mask(f.index == 5) for name in [*NUMBERS, "sex"]}), ""),
+    "never together": (lambda f: f.assign(hr=f.hr[:150], age=f.age[150:]), ""),
+    "nothing missing": (lambda f: f.dropna(), "run_sensitivity"),
+    "one column": (lambda f: f[["sbp", "died"]], ""),
+    "only a category": (lambda f: f[["sex", "died"]].assign(sex=f.sex[10:]), "run_check run_sensitivity"),
+    "rare category": (lambda f: f.assign(sex=f.sex.mask(f.index == 3, "other")[:290]), ""),
+    "wider than long": (lambda f: f[:30].assign(**{f"x{j}": rng.normal(size=30).round(2) for j in range(35)}), ""),
+    "no outcome": (lambda f: f.drop(columns="died"), "run_classification run_drivers"),
+}
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("name", TABLES)
+def test_each_study_answers_or_says_why_not(name, registry_frame, as_table, quick, monkeypatch):
+    monkeypatch.setattr("mnarcore.studies.classifiers.TREES", 10)
+    make, inapplicable = TABLES[name]
+    table = as_table(make(registry_frame))
+    columns = tuple(column for column in table.frame if column not in ("patient_id", "died"))
+    settings = quick.set("outcome", None).set("columns", columns).set("classifier", ClassifierSettings(splits=2))
+    settings = guess_settings(table, settings.set("classifier.methods", ("adaptive", "mean")))
+    results = {}
+    for study in STUDIES:
+        try:
+            results[study] = study(table, settings)
+        except InputError as error:
+            results[study] = error
+    refused = {study.__name__: str(result) for study, result in results.items() if isinstance(result, InputError)}
+    assert set(refused) == set(inapplicable.split()), refused
+    text = build_report(table, settings, known=results).decode().partition("<body>")[2]
+    assert text.count("Not done.") >= len(refused)
+    assert ">nan" not in text
