@@ -29,6 +29,6 @@ with page("sensitivity") as visit:
     assumptions.reminder(visit)
     if result := study_result(visit, run_sensitivity, "Look for a tipping point"):
         show(table, *estimates.tipping(result, table))
-        show_in_columns(table, estimates.sensitivity_charts(result, table))
+        show_in_columns(table, estimates.sensitivity_charts(result, table), 440)
         show(table, *estimates.sensitivity_table(result))
         how_to_reproduce(visit, run_sensitivity)

@@ -53,7 +53,7 @@ def show(table: Table | None, *blocks: Block) -> None:
             _text(block)
 
 
-def show_in_columns(table: Table | None, charts: Sequence[Chart], width: int = 420) -> None:
+def show_in_columns(table: Table | None, charts: Sequence[Chart], width: int) -> None:
     """Small charts side by side, wrapping where the window is narrow."""
     with st.container(horizontal=True):
         for each in charts:

@@ -54,7 +54,10 @@ def new_patient(visit: Visit, classifier: str) -> None:
     table, model = visit.table, study_result(visit, fit_risk_model)
     if model is None:
         return
-    st.caption(f"Leave blank what was not measured. Blanks are filled by {method_name(model.method)}.")
+    st.write(
+        "Leave blank only what could not be measured. A blank is itself information: if a value is usually missing "
+        f"when low, the method ({method_name(model.method)}) takes this patient's to be low too."
+    )
     values = {}
     with st.container(horizontal=True):
         for name, known in model.features.items():

@@ -66,13 +66,18 @@ def number(value: float, digits: int = 3) -> str:
     magnitude = math.floor(math.log10(abs(value)))
     if not -5 < magnitude < 9:
         return f"{value:.{digits - 1}e}"
-    text = f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+    text = f"{value:,.{decimals_for(abs(value), digits)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def fixed(value: float, decimals: int, sign: str = "") -> str:
     """A number with a set count of decimals, for a column of a table."""
     return f"{value:{sign}z,.{decimals}f}" if math.isfinite(value) else BLANK
+
+
+def decimals_for(size: float, digits: int) -> int:
+    """The decimals that show a number of this size to `digits` significant digits."""
+    return max(0, digits - 1 - math.floor(math.log10(size))) if 0 < size < math.inf else digits - 1
 
 
 def percent(share: float, decimals: int = 0) -> str:
@@ -93,9 +98,14 @@ def quantity(table: Table, column: str, value: float) -> str:
     return number(value) + ("" if not unit else unit if unit == "%" else f" {unit}")
 
 
+def interval(centre: str, lower: str, upper: str) -> str:
+    """An estimate with its range, which may move to the next line only as a whole."""
+    return BLANK if centre == BLANK else f"{centre} " + f"({lower} to {upper})".replace(" ", "\N{NO-BREAK SPACE}")
+
+
 def p_value(value: float) -> str:
     """A p-value as journals print it."""
-    return "< 0.001" if value < 0.001 else fixed(value, 3 if value < 0.1 else 2)
+    return "<\N{NO-BREAK SPACE}0.001" if value < 0.001 else fixed(value, 3 if value < 0.1 else 2)
 
 
 def listed(items: Iterable[str], most: int = 6) -> str:

@@ -53,7 +53,7 @@ def label(text: str, width: int, lines: int = 2) -> str:
 
 def chart(x_title: str = "", y_title: str = "", height: int = 380) -> go.Figure:
     """An empty chart with its legend above it."""
-    axis = {"automargin": True, "zeroline": False, "hoverformat": ".3~r"}
+    axis = {"automargin": True, "zeroline": False, "ticklabelstandoff": 4, "hoverformat": ".3~r"}
     return go.Figure(
         layout={
             "height": height,

@@ -19,7 +19,7 @@ from mnarcore.report.blocks import RESEARCH_USE, SYNTHETIC, Block, Chart, cautio
 from mnarcore.report.sections import classifier, data, estimates, imputation, missingness, risk, scores
 from mnarcore.studies.check import Check, run_check
 from mnarcore.studies.classification import Classification, run_classification
-from mnarcore.studies.classifiers import TWO_STEP_CLASSIFIERS
+from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
 from mnarcore.studies.execution import Runner
 from mnarcore.studies.imputation import Imputation, run_imputation
 from mnarcore.studies.inference import run_inference
@@ -106,8 +106,10 @@ def _missingness(result: Inspection, table: Table, settings: Settings) -> list[B
     worst = result.incomplete[0]
     return [
         *blocks,
+        heading("Patterns"),
         *missingness.patterns(result, table),
         *missingness.together(result, table),
+        heading("Is it chance?"),
         *missingness.groups(compare_groups(table, settings, worst), table, worst),
         *missingness.chance(result),
     ]
@@ -133,7 +135,7 @@ def _filled(result: Imputation, table: Table) -> list[Block]:
         blocks += [imputation.filled_summary(result, table)]
         blocks += [imputation.distribution(result, table, name) for name in columns[:_MOST_CHARTS]]
     if len(columns) > _MOST_CHARTS:
-        blocks.append(note(f"The charts show the {_MOST_CHARTS} variables with the most gaps."))
+        blocks.append(note(f"The charts show the {_MOST_CHARTS} variables whose filled values stand out most."))
     if columns and table.truth is not None:
         blocks.append(imputation.against_truth([result], table))
     return blocks
@@ -148,9 +150,12 @@ def _classifier(result: Classification, table: Table, settings: Settings) -> lis
         *classifier.headline(result, settings.output.reference),
         note(classifier.target(table, str(settings.outcome))),
         *classifier.paper_tables(result),
+        heading("Differences between methods"),
         *classifier.differences(result, settings.output.reference),
+        heading("Errors"),
         *(classifier.roc(result, kind) for kind in TWO_STEP_CLASSIFIERS),
         *classifier.confusion(result, result.settings.methods[0], "logistic"),
+        heading("Complete and incomplete patients"),
         *classifier.subgroups(result, "logistic"),
     ]
 
@@ -160,7 +165,11 @@ def _clinical_value(result: Classification, table: Table, settings: Settings) ->
     threshold = result.settings.cost_threshold if chosen is None else chosen
     blocks: list[Block] = []
     for kind in TWO_STEP_CLASSIFIERS:
-        blocks += [*classifier.calibration(result, kind), *classifier.net_benefit(result, kind)]
+        blocks += [
+            heading(CLASSIFIERS[kind]),
+            *classifier.calibration(result, kind),
+            *classifier.net_benefit(result, kind),
+        ]
         blocks.append(classifier.at_threshold(result, kind, threshold))
     return blocks
 

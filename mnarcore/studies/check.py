@@ -53,24 +53,31 @@ def default_rate(values: pd.Series) -> float:
     return min(0.99, max(PAPER_RATE, round(share + 0.2 * (1 - share), 2)))
 
 
-def _fill_hidden(imputer: Any, frame: pd.DataFrame, column: str, hidden: np.ndarray) -> pd.DataFrame:
+def _fill_hidden(imputer: Any, frame: pd.DataFrame, column: str, hidden: np.ndarray) -> tuple[pd.DataFrame, bool]:
     amputed = frame.assign(**{column: frame[column].mask(hidden)})
     fitted = clone(imputer)
     cells = pd.DataFrame({"true": frame[column][hidden], "filled": fitted.fit_transform(amputed)[column][hidden]})
     if hasattr(fitted, "interval"):
         cells["lower"], cells["upper"] = (end[column] for end in fitted.interval(amputed[hidden], level=INTERVAL_LEVEL))
-    return cells.astype(float)
+    return cells.astype(float), bool(getattr(fitted, "converged_", True))
 
 
-def score_cells(cells: pd.DataFrame) -> dict[str, float]:
-    """The paper's normalised error, Σ(filled − true)² / Σ true²; RMSE; bias; the intervals' coverage and width."""
-    error, has_intervals = cells.filled - cells.true, "lower" in cells
+def score_cells(cells: pd.DataFrame, rounding: float = 0.0) -> dict[str, float]:
+    """The paper's normalised error, Σ(filled − true)² / Σ true²; RMSE; bias; the intervals' coverage and width.
+
+    A computed value has an interval of no width, and counts as covered if it is right to within `rounding`.
+    """
+    error, coverage, width = cells.filled - cells.true, np.nan, np.nan
+    if "lower" in cells:
+        computed = (cells.lower == cells.upper) & (error.abs() <= rounding)
+        coverage = (cells.true.between(cells.lower, cells.upper) | computed).mean()
+        width = (cells.upper - cells.lower).mean()
     return {
         "normalised_error": (error**2).sum() / (cells.true**2).sum() if cells.true.any() else np.nan,
         "rmse": np.sqrt((error**2).mean()),
         "bias": error.mean(),
-        "coverage": cells.true.between(cells.lower, cells.upper).mean() if has_intervals else np.nan,
-        "width": (cells.upper - cells.lower).mean() if has_intervals else np.nan,
+        "coverage": coverage,
+        "width": width,
     }
 
 
@@ -106,11 +113,14 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
         runs[method, False] = imputer
     keys = [(repeat, *run) for repeat in range(chosen.repeats) for run in runs]
     tasks = [(runs[method, arithmetic], frame, column, masks[repeat]) for repeat, method, arithmetic in keys]
+    decimals = table.variables[column].decimals
+    rounding = 0.0 if decimals is None else 0.5001 * 10.0**-decimals
     scores, first = [], []
-    for (repeat, method, arithmetic), cells in zip(
+    for (repeat, method, arithmetic), (cells, converged) in zip(
         keys, run_tasks(_fill_hidden, tasks, runner, "Hiding values and filling them in"), strict=True
     ):
-        scores.append({"method": method, "arithmetic": arithmetic, "repeat": repeat + 1, **score_cells(cells)})
+        run = {"method": method, "arithmetic": arithmetic, "repeat": repeat + 1}
+        scores.append(run | score_cells(cells, rounding) | {"converged": converged})
         if repeat == 0:
             first.append(cells[["true", "filled"]].assign(method=method, arithmetic=arithmetic))
     before = float(frame[column].isna().mean())
@@ -127,4 +137,8 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
 
 def summarise_check(check: Check) -> pd.DataFrame:
     """Each method's mean scores over the repeats."""
-    return check.scores.drop(columns="repeat").groupby(["method", "arithmetic"], sort=False, as_index=False).mean()
+    return (
+        check.scores.drop(columns=["repeat", "converged"])
+        .groupby(["method", "arithmetic"], sort=False, as_index=False)
+        .mean()
+    )

@@ -31,13 +31,15 @@ METHOD = "adaptive"
 _Z95 = 1.959964
 
 
-def draw_with_outcome(imputer: Any, frame: pd.DataFrame, outcome: pd.Series | None, count: int) -> list[pd.DataFrame]:
-    """Multiple imputations of `frame`, from a model that also sees the outcome when there is one."""
+def draw_with_outcome(
+    imputer: Any, frame: pd.DataFrame, outcome: pd.Series | None, count: int
+) -> tuple[list[pd.DataFrame], list[str]]:
+    """Multiple imputations of `frame`, from a model that also sees the outcome when there is one, and its notes."""
     joined = frame if outcome is None else frame.join(outcome.map({0: "no", 1: "yes"}).astype("category"))
     with progress.stage(0, 0.6):
         imputer.fit(joined)
     with progress.stage(0.6, 1):
-        return [draw[frame.columns] for draw in imputer.sample(joined, count)]
+        return [draw[frame.columns] for draw in imputer.sample(joined, count)], imputer.notes_
 
 
 def pool_means(draws: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
@@ -85,6 +87,7 @@ class Inference:
     odds_ratios: pd.DataFrame | None
     complete_rows: int
     notes: tuple[str, ...]
+    model_notes: tuple[str, ...]
 
 
 def run_inference(table: Table, settings: Settings, runner: Runner | None = None) -> Inference:
@@ -96,7 +99,7 @@ def run_inference(table: Table, settings: Settings, runner: Runner | None = None
         notes.append("Some patients have several rows. The intervals treat rows as independent, and are too narrow.")
     task = (configure_imputer(METHOD, table, settings, frame), frame, outcome, settings.draws)
     with progress.stage(0, 0.8):
-        [draws] = run_tasks(draw_with_outcome, [task], runner, "Drawing imputations")
+        [(draws, model_notes)] = run_tasks(draw_with_outcome, [task], runner, "Drawing imputations")
     quantities = measurements(frame)
     complete = frame.dropna()[quantities]
     simple = _complete_case_columns(complete.mean().to_numpy(), (complete.sem() ** 2).to_numpy())
@@ -110,7 +113,9 @@ def run_inference(table: Table, settings: Settings, runner: Runner | None = None
                 "An odds ratio is blank where its variable is constant or follows from the others, "
                 "and all are blank if the variables separate the outcomes perfectly."
             )
-    return Inference(draws, pool_means(draws, quantities).join(simple), odds_ratios, len(complete), tuple(notes))
+    return Inference(
+        draws, pool_means(draws, quantities).join(simple), odds_ratios, len(complete), tuple(notes), tuple(model_notes)
+    )
 
 
 def long_form(table: Table, draws: list[pd.DataFrame]) -> pd.DataFrame:

@@ -20,6 +20,8 @@ from mnarcore.studies.selection import is_usable, resolve, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table, encode_outcome
 
+_MIRROR = "not positive"
+
 
 @dataclass(frozen=True)
 class Inspection:
@@ -68,6 +70,8 @@ def compare_groups(table: Table, settings: Settings, column: str) -> pd.DataFram
         outcome = table.frame[settings.outcome]
         if outcome.nunique() == 2 and settings.positive is not None:
             positive = encode_outcome(outcome, settings.positive)
-            outcome = positive.map({0: "negative", 1: "positive"}).astype("category").rename(settings.outcome)
+            outcome = positive.map({0: _MIRROR, 1: "positive"}).astype("category").rename(settings.outcome)
         frame = frame.join(outcome)
-    return compare_by_missingness(frame, column)
+    comparison = compare_by_missingness(frame, column)
+    # A yes/no outcome's second line would only mirror its first.
+    return comparison[(comparison.variable != settings.outcome) | (comparison.level != _MIRROR)]

@@ -74,7 +74,7 @@ def perturbable(frame: pd.DataFrame) -> list[str]:
 def _estimates(
     imputer: Any, frame: pd.DataFrame, outcome: pd.Series | None, shift: _Shift, amounts: np.ndarray, draws: int
 ) -> pd.DataFrame:
-    tables = draw_with_outcome(clone(imputer), frame, outcome, draws)
+    tables, _ = draw_with_outcome(clone(imputer), frame, outcome, draws)
     records = []
     for amount in amounts:
         moved = [shift(table, frame, amount) for table in tables]

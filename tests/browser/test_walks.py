@@ -92,6 +92,7 @@ def test_saved_settings_give_the_same_table_in_a_new_visit_and_visitors_stay_apa
 ):
     first = visit(server, "data").upload(registry_file).load_settings(dump_settings(guess_settings(registry, quick)))
     first.go("Classifier").type("Needless treatments that a missed one is worth", 3).press("Run the comparison")
+    first.open_settings()
     scores, saved = first.download("Scores of every split")[1], first.download("Save settings")[1]
     assert json.loads(saved)["settings"]["classifier"]["cost_ratio"] == 3
 

@@ -27,6 +27,7 @@ def test_the_default_is_the_papers_and_arithmetic_is_shown_apart():
     assert "HR.ph" in result.formulas[0]
     rmse = summarise_check(result).set_index(["method", "arithmetic"]).rmse
     assert rmse["adaptive", True] < 0.005 < rmse["adaptive", False] < rmse["mean", False]
+    assert result.scores.query("arithmetic").coverage.item() == 1
     withheld = run_check(load_demo(), settings.set("check.drop_related", True))
     assert not withheld.scores.arithmetic.any()
     assert withheld.scores.rmse.min() > rmse["adaptive", False]

@@ -4,7 +4,17 @@ import pandas as pd
 from scipy.stats import binom
 
 from mnarcore.figures import classification as figures
-from mnarcore.figures.names import BLANK, fixed, listed, method_name, model_name, number, percent, variable_name
+from mnarcore.figures.names import (
+    BLANK,
+    fixed,
+    interval,
+    listed,
+    method_name,
+    model_name,
+    number,
+    percent,
+    variable_name,
+)
 from mnarcore.report.blocks import RESEARCH_USE, Block, Chart, Grid, caution, finding, grid, note
 from mnarcore.studies import evaluation
 from mnarcore.studies.classification import COMPLETE_CASES, UNFILLED, Classification
@@ -41,7 +51,8 @@ def headline(result: Classification, reference: str) -> list[Block]:
     rule = fixed_rules.loc[fixed_rules.loss.idxmin()]
     text = (
         f"The loss, which adds up missed and needless treatments by their cost, is "
-        f"{fixed(100 * summary.loss.min(), 1)} to {fixed(100 * summary.loss.max(), 1)} with a model, against {fixed(100 * rule.loss, 1)} for "
+        f"{fixed(100 * summary.loss.min(), 1)} to {fixed(100 * summary.loss.max(), 1)} with a model, "
+        f"against {fixed(100 * rule.loss, 1)} for "
         f"'{method_name(rule.method).lower()}'."
     )
     paired = evaluation.paired_differences(result, reference).query("measure == 'loss'")
@@ -117,7 +128,7 @@ def differences(result: Classification, reference: str) -> list[Block]:
     shown = grid("", loss, _MODEL).shown
     for name, lines in (("Loss", loss), ("AUC", auc)):
         shown[f"{name} × 100 (95% interval)"] = [
-            "{} ({} to {})".format(*(fixed(100 * value, 2, "+") for value in values))
+            interval(*(fixed(100 * value, 2, "+") for value in values))
             for values in lines[["difference", "lower", "upper"]].to_numpy()
         ]
         shown[f"Verdict on {name if name.isupper() else name.lower()}"] = lines.verdict

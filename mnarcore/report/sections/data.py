@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mnarcore.errors import InputError
-from mnarcore.figures.names import BLANK, number, percent, variable_name
+from mnarcore.figures.names import BLANK, interval, number, percent, variable_name
 from mnarcore.report.blocks import Block, Grid, caution, finding, grid
 from mnarcore.studies.selection import is_measurement, select_outcome
 from mnarcore.studies.settings import Settings
@@ -34,9 +34,6 @@ def variables(table: Table, settings: Settings) -> Grid:
         records.append((name, variable.label, variable.unit, variable.phase, values.isna().mean(), *quartiles))
     data = pd.DataFrame(records, columns=["column", "label", "unit", "measured", "missing", "q1", "median", "q3"])
 
-    def spread(line: pd.Series) -> str:
-        return BLANK if pd.isna(line.median) else f"{number(line.median)} ({number(line.q1)} to {number(line.q3)})"
-
     return grid(
         "Variables",
         data,
@@ -45,7 +42,7 @@ def variables(table: Table, settings: Settings) -> Grid:
             "Column": lambda line: line.column,
             "Unit": lambda line: BLANK if pd.isna(line.unit) else line.unit,
             "Measured": lambda line: BLANK if pd.isna(line.measured) else line.measured,
-            "Median (quartiles)": spread,
+            "Median (quartiles)": lambda line: interval(*map(number, (line.median, line.q1, line.q3))),
             "Missing": lambda line: percent(line.missing, 1),
         },
     )

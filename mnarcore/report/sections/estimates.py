@@ -4,17 +4,31 @@ from collections.abc import Callable
 from typing import Any
 
 from mnarcore.figures import estimates as figures
-from mnarcore.figures.names import BLANK, fixed, number, percent, quantity, term_name, variable_name, with_unit
+from mnarcore.figures.names import (
+    decimals_for,
+    fixed,
+    in_plain_names,
+    interval,
+    number,
+    percent,
+    quantity,
+    term_name,
+    variable_name,
+    with_unit,
+)
 from mnarcore.report.blocks import Block, Chart, caution, finding, grid, note
 from mnarcore.studies.inference import Inference
 from mnarcore.studies.sensitivity import Sensitivity, conclusions
 from mnarcore.tables import Table
 
 
-def _interval(fields: tuple[str, str, str], show: Callable[[float], str]) -> Callable[[Any], str]:
+def _interval(*fields: str, ratio: bool = False) -> Callable[[Any], str]:
+    """An estimate and its ends, to the precision that the interval's width deserves."""
+
     def cell(line: Any) -> str:
-        centre, lower, upper = (show(getattr(line, name)) for name in fields)
-        return BLANK if centre == BLANK else f"{centre} ({lower} to {upper})"
+        values = [getattr(line, name) for name in fields]
+        decimals = decimals_for(values[2] - values[1], 2)
+        return interval(*(_ratio(value) if ratio else fixed(value, decimals) for value in values))
 
     return cell
 
@@ -23,16 +37,11 @@ def _ratio(value: float) -> str:
     return fixed(value, 2) if 0.05 < value < 1000 else number(value, 2)
 
 
-def _mean(value: float) -> str:
-    return number(value, 4 if abs(value) >= 100 else 3)
-
-
-def _pooled_columns(show: Callable[[float], str]) -> dict[str, Any]:
+def _pooled_columns(ratio: bool) -> dict[str, Any]:
+    ends = ("estimate", "lower", "upper")
     return {
-        "Multiple imputation (95% interval)": _interval(("estimate", "lower", "upper"), show),
-        "Complete cases (95% interval)": _interval(
-            ("complete_case_estimate", "complete_case_lower", "complete_case_upper"), show
-        ),
+        "Multiple imputation (95% interval)": _interval(*ends, ratio=ratio),
+        "Complete cases (95% interval)": _interval(*(f"complete_case_{end}" for end in ends), ratio=ratio),
         "Missing information": lambda line: percent(round(line.fmi, 2)),
         "Degrees of freedom": lambda line: fixed(line.df, 0),
     }
@@ -50,14 +59,15 @@ def pooled(result: Inference, table: Table) -> list[Block]:
             f"{quantity(table, line.variable, line.estimate)} under this model."
         )
     blocks: list[Block] = [finding(text), *map(caution, result.notes)]
+    blocks += [note(in_plain_names(table, text)) for text in result.model_notes]
     if result.odds_ratios is not None:
         term = {"Variable": lambda line: term_name(table, line.variable, line.level, line.per)}
         if result.odds_ratios.estimate.notna().any():
             blocks.append(Chart("Adjusted odds ratios", figures.odds_ratio_forest(result.odds_ratios, table)))
-        blocks.append(grid("Adjusted odds ratios", result.odds_ratios, term | _pooled_columns(_ratio)))
+        blocks.append(grid("Adjusted odds ratios", result.odds_ratios, term | _pooled_columns(ratio=True)))
     return [
         *blocks,
-        grid("Means", means, {"Variable": lambda line: with_unit(table, line.variable)} | _pooled_columns(_mean)),
+        grid("Means", means, {"Variable": lambda line: with_unit(table, line.variable)} | _pooled_columns(ratio=False)),
         note(
             f"{len(result.draws)} imputations, pooled by Rubin's rules with Barnard–Rubin degrees of freedom. 'Missing "
             "information' is the share of an estimate's uncertainty that is due to the gaps."
@@ -105,7 +115,7 @@ def sensitivity_charts(result: Sensitivity, table: Table) -> list[Chart]:
     if result.perturbation == "slope":
         x_title = "Missing when low ← slope → missing when high"
     titles = {
-        "mean": f"Mean of {with_unit(table, result.column)}",
+        "mean": "Mean" + (f" ({unit})" if unit else ""),
         "odds_ratio": "Odds ratio per standard deviation",
         "loss": "Classifier's loss × 100",
         "sensitivity": "Classifier's sensitivity (%)",
@@ -122,10 +132,12 @@ def sensitivity_table(result: Sensitivity) -> list[Block]:
     shifting = result.perturbation == "shift"
     columns = {
         "Shift" if shifting else "Slope": lambda line: number(line.value),
-        "Mean (95% interval)": _interval(("mean", "mean_lower", "mean_upper"), _mean),
+        "Mean (95% interval)": _interval("mean", "mean_lower", "mean_upper"),
     }
     if "odds_ratio" in result.curve:
-        columns["Odds ratio (95% interval)"] = _interval(("odds_ratio", "odds_ratio_lower", "odds_ratio_upper"), _ratio)
+        columns["Odds ratio (95% interval)"] = _interval(
+            "odds_ratio", "odds_ratio_lower", "odds_ratio_upper", ratio=True
+        )
     if "loss" in result.curve:
         columns["Loss × 100"] = lambda line: fixed(100 * line.loss, 1)
         columns["Sensitivity"] = lambda line: percent(line.sensitivity, 1)

@@ -113,11 +113,12 @@ def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Blo
         columns["Under this model"] = lambda line: _DIRECTIONS[line.direction]
     else:
         return [note(f"{method_name(result.method)} does not model why values are missing.")]
-    if reveal:
-        columns["The synthetic truth"] = lambda line: table.variables[line.variable].reason or BLANK
+    truth = data[["variable"]].assign(truth=[table.variables[name].reason for name in data.variable])
+    true_columns = {"Variable": columns["Variable"], "Why it is really missing": lambda line: line.truth}
     return [
         *sentences,
         grid("Why each variable is missing", data, columns),
+        *([grid("The synthetic truth", truth, true_columns)] if reveal else []),
         note(
             "No data can prove why a value is missing. A verdict rests on the model's assumptions, and is only as "
             "firm as the other variables' power to predict this one: test it with the sensitivity analysis."

@@ -104,7 +104,7 @@ def groups(comparison: pd.DataFrame, table: Table, column: str) -> list[Block]:
     if len(clear):
         line = clear.loc[clear.standardised_difference.abs().idxmax()]
         text = (
-            f"Patients who lack {name} differ most in {term_name(table, line.variable, line.level)}: "
+            f"Patients who lack {name} differ most in {term_name(table, line.variable, line.level)}, at "
             f"{shown('when_missing')(line)} against {shown('when_observed')(line)} in the others."
         )
     return [

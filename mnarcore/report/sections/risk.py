@@ -46,13 +46,13 @@ def new_patient(result: PatientRisk, table: Table) -> list[Block]:
         finding(text),
         caution("That range crosses the threshold: the missing values could change the decision.")
         if result.crosses_threshold
-        else note("That range does not cross the threshold: the missing values are unlikely to change the decision."),
+        else note("That range does not cross the threshold: under this model, the decision stands."),
         finding(f"Measuring {variable_name(table, best.variable)} would narrow the range most.")
         if best.share > 0
         else note("No missing measurement would narrow the range."),
         grid("What to measure next", result.narrowing, columns),
         note(
-            "The range holds 90% of the risks over plausible values. A blank is taken to be missing for the same "
-            "reasons as in the table, and the uncertainty of the classifier itself is not included."
+            "The range holds 90% of the risks over plausible values. It leaves out the uncertainty of the "
+            "classifier itself."
         ),
     ]

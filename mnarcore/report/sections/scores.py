@@ -3,7 +3,16 @@
 import pandas as pd
 
 from mnarcore.figures import scores as figures
-from mnarcore.figures.names import fixed, in_plain_names, listed, method_name, number, percent, quantity, variable_name
+from mnarcore.figures.names import (
+    decimals_for,
+    fixed,
+    in_plain_names,
+    listed,
+    method_name,
+    percent,
+    quantity,
+    variable_name,
+)
 from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, note
 from mnarcore.studies.check import Check, summarise_check
 from mnarcore.studies.settings import HIDING
@@ -34,7 +43,7 @@ def check_headline(result: Check, table: Table) -> list[Block]:
         )
     else:
         text += f"{quantity(table, column, best.rmse)} for {method_name(best.method)}."
-    blocks: list[Block] = [finding(text)]
+    blocks: list[Block] = [finding(text), *_unsettled(result.scores)]
     formulas = listed(in_plain_names(table, formula) for formula in result.formulas)
     if result.formulas and chosen.drop_related:
         blocks.append(note(f"The other columns of {formulas} were withheld from every method."))
@@ -63,16 +72,18 @@ def check_charts(result: Check, table: Table) -> list[Chart]:
 
 def check_table(result: Check) -> Grid:
     """Mean scores, with the intervals' coverage and width where a method gives intervals."""
+    summary = summarise_check(result)
+    units, normalised = (decimals_for(summary[name].max(), 3) for name in ("rmse", "normalised_error"))
     columns = {
         "Method": lambda line: method_name(line.method, line.arithmetic),
-        "RMSE": lambda line: number(line.rmse),
-        "Bias": lambda line: number(line.bias, 2),
-        "Normalised error": lambda line: number(line.normalised_error, 2),
+        "RMSE": lambda line: fixed(line.rmse, units),
+        "Bias": lambda line: fixed(line.bias, units, "+"),
+        "Normalised error": lambda line: fixed(line.normalised_error, normalised),
         "Coverage of 90% intervals": lambda line: percent(line.coverage),
-        "Their width": lambda line: number(line.width),
+        "Their width": lambda line: fixed(line.width, units),
     }
     title = f"Mean scores over {result.settings.repeats} repeats"
-    return Grid(title, grid(title, summarise_check(result), columns).shown, result.scores)
+    return Grid(title, grid(title, summary, columns).shown, result.scores)
 
 
 def simulation_summary(results: pd.DataFrame) -> list[Block]:
@@ -85,12 +96,13 @@ def simulation_summary(results: pd.DataFrame) -> list[Block]:
         for line in ranked.iloc[[0, -1]].itertuples()
     ]
     text = f"lowest for {ends[0]} and highest for {ends[1]}" if len(ranked) > 1 else f"that of {ends[0]}"
-    blocks: list[Block] = [
-        finding(f"{TUNINGS[tuning]}: on synthetic tables, the error of the filled values is {text}.")
-    ]
-    if len(unsettled := results.method[~results.converged].unique()):
-        blocks.append(caution(f"Some fits stopped before converging: {listed(map(method_name, unsettled))}."))
-    return blocks
+    sentence = f"{TUNINGS[tuning]}: on synthetic tables, the error of the filled values is {text}."
+    return [finding(sentence), *_unsettled(results)]
+
+
+def _unsettled(runs: pd.DataFrame) -> list[Block]:
+    names = listed(map(method_name, runs.method[~runs.converged].unique()))
+    return [caution(f"Some fits stopped before converging: {names}.")] if names else []
 
 
 def simulation_details(results: pd.DataFrame) -> list[Block]:
@@ -109,7 +121,8 @@ def simulation_details(results: pd.DataFrame) -> list[Block]:
         note(
             "Each error is a sum of squared errors over the sum of squared true values: 0 is perfect, and 1 is as bad "
             "as filling in zero. The paper scores the estimated low-rank signal, which not every method has; a user "
-            "gets the filled values. The paper's tuning looks at the hidden truth, which no user can."
+            "gets the filled values. The paper's tuning looks at the hidden truth and knows that the true means "
+            "are zero, which no user can."
         ),
     ]
 
