@@ -19,7 +19,8 @@ with page("check") as visit:
     frame = select_variables(table, visit.settings)
     st.caption("Recorded values are hidden on purpose, filled in by each method, and compared with what they were.")
     names = controls.variable_names(table, measurements(frame))
-    what, how, how_many = st.columns(3)
+    row = st.container(horizontal=True)
+    what, how, how_many = (row.container(width=width) for width in (310, 320, 260))
     with what:
         column = controls.choice(visit, "Hide values of", "check.column", names, default=default_column(frame))
     with how:

@@ -24,7 +24,7 @@ with page("classifier") as visit:
     select_outcome(table, settings)
     show(table, note(classifier.target(table, str(settings.outcome))))
     controls.several(visit, "Ways of filling the gaps", "classifier.methods", controls.method_names())
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+    with st.container(horizontal=True, vertical_alignment="bottom"):
         label = "Needless treatments that a missed one is worth"
         controls.number(visit, label, "classifier.cost_ratio", step=1.0, width=330)
         unknown = not prehospital(table, list(settings.columns or ())) and not settings.classifier.prehospital_only

@@ -15,7 +15,8 @@ with page("sensitivity") as visit:
     table = visit.table
     candidates = perturbable(select_variables(table, visit.settings))
     st.caption("No data can prove why a value is missing. This tries a range of answers, and sees what changes.")
-    what, how = st.columns(2)
+    row = st.container(horizontal=True)
+    what, how = (row.container(width=width) for width in (340, 460))
     with what:
         names = controls.variable_names(table, candidates)
         controls.choice(visit, "Variable", "sensitivity.column", names, default=candidates[0])

@@ -7,9 +7,10 @@ from pathlib import PurePath
 import pandas as pd
 import streamlit as st
 
+from mnarcore.dashboard.jobs import explain
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.results import relevant
-from mnarcore.dashboard.visit import Visit
+from mnarcore.dashboard.visit import Visit, current_visit
 from mnarcore.report import reproduce
 from mnarcore.report.blocks import Block, Chart, Grid, Text, result_bytes
 from mnarcore.report.document import Study
@@ -39,7 +40,17 @@ def own_name(table: Table, what: str) -> str:
 def download(label: str, name: str, make: Callable[[], bytes], kind: str = "secondary") -> None:
     """A button for a file that is made only when asked for."""
     mime = _MIME.get(PurePath(name).suffix, "application/octet-stream")
-    st.download_button(label, make, name, mime, on_click="ignore", type=kind)  # type: ignore[arg-type]
+    visit = current_visit()
+
+    def content() -> bytes:
+        try:
+            return make()
+        except Exception as error:
+            # Streamlit would log the message, and tell the visitor only that the download failed.
+            visit.complain(explain(error))
+            raise RuntimeError("A download could not be made.") from None
+
+    st.download_button(label, content, name, mime, on_click="ignore", type=kind)  # type: ignore[arg-type]
 
 
 def show(table: Table | None, *blocks: Block) -> None:

@@ -39,6 +39,10 @@ _STYLE = """<style>
 [data-testid="stTable"] p { font-size: 0.9rem; overflow-wrap: break-word; word-break: normal; }
 [data-testid="stCaptionContainer"] { opacity: 0.8; }
 [data-testid="stTabs"] [role="tablist"] { flex-wrap: wrap; row-gap: 0; }
+@media (max-width: 1000px) {
+  [data-testid="stMainBlockContainer"] { padding-inline: 1rem; }
+  [data-testid="stTable"] p { font-size: 0.8rem; }
+}
 </style>"""
 
 
@@ -72,7 +76,7 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
             # Widgets drawn in this run would forget the visitor's first click.
             st.session_state[_RESTARTED] = True
             st.rerun()
-    st.set_page_config(page_title=f"{STEPS[name].title} · mnarcore", layout="wide")
+    st.set_page_config(page_title=f"{STEPS[name].title} · mnarcore", layout="wide", initial_sidebar_state=230)
     st.html(_STYLE)
     st.title(STEPS[name].question, anchor=False)
     try:

@@ -46,7 +46,7 @@ def patient_view(visit: Visit, result: Imputation) -> None:
     for _, cell in cells.sort_values("filled", ascending=False, kind="stable").head(_MOST_CHARTS).iterrows():
         figure = patient_value(table, cell, result.recorded(cell.variable), view.draws[cell.variable], result.method)
         charts.append(Chart(f"{variable_name(table, cell.variable)} against the cohort", figure))
-    show_in_columns(table, charts, 300)
+    show_in_columns(table, charts, 275)
 
 
 def new_patient(visit: Visit, classifier: str) -> None:
@@ -62,7 +62,7 @@ def new_patient(visit: Visit, classifier: str) -> None:
     with st.container(horizontal=True):
         for name, known in model.features.items():
             label = inert(with_unit(table, name))
-            field: dict[str, Any] = {"key": f"new:{table.digest}:{name}", "placeholder": "Not measured", "width": 290}
+            field: dict[str, Any] = {"key": f"new:{table.digest}:{name}", "placeholder": "Not measured", "width": 275}
             if isinstance(known.dtype, pd.CategoricalDtype):
                 values[name] = st.selectbox(label, known.cat.categories, None, persist_state="session", **field)
             else:

@@ -19,7 +19,8 @@ def uploader(visit: Visit, label: str, name: str, suffixes: Sequence[str], take:
     def received() -> None:
         if file := st.session_state[key]:
             st.session_state[f"{name}-turn"] = turn + 1
-            controls.attempt(visit, lambda: take(Upload(file.name, file.getvalue())))
+            with st.spinner("Reading the file"):
+                controls.attempt(visit, lambda: take(Upload(file.name, file.getvalue())))
 
     st.file_uploader(label, list(suffixes), key=key, on_change=received)
 

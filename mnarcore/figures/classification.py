@@ -34,7 +34,7 @@ def threshold_name(threshold: float) -> str:
 
 
 def _curves(points: pd.DataFrame, x: str, y: str, titles: tuple[str, str], mode: str = "lines") -> go.Figure:
-    figure = chart(*titles, height=480)
+    figure = chart(*titles, height=520)
     styles = line_styles(points.method[~points.method.isin(STRATEGIES)])
     for method, line in points.groupby("method", sort=False):
         style = styles.get(method, {"color": MISSING, "dash": "solid" if line[y].any() else "dash", "width": 1.5})
@@ -67,7 +67,7 @@ def decision_curve(curves: pd.DataFrame, threshold: float) -> go.Figure:
 def differences(paired: pd.DataFrame, reference: str) -> go.Figure:
     """Each model's loss minus the reference's, with its interval."""
     names = [model_name(line.method, line.classifier) for line in paired.itertuples()]
-    figure = row_chart(names, f"Better ← loss × 100, minus that of {method_name(reference)} → worse", 40)
+    figure = row_chart(names, f"Difference in loss × 100 (left is better than {method_name(reference)})", 40)
     for row, line in enumerate(paired.itertuples()):
         add_intervals(
             figure, [row], [100 * line.difference], [100 * line.lower], [100 * line.upper], colour(line.method)

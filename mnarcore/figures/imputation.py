@@ -107,5 +107,7 @@ def patient_value(table: Table, cell: pd.Series, cohort: pd.Series, draws: pd.Se
         figure.add_bar(x=centres, y=_shares(draws, edges), marker_color=faded(shade, 0.6), hoverinfo="skip")
         figure.add_vrect(cell.lower, cell.upper, fillcolor=faded(shade, 0.12), line_width=0)
     figure.add_vline(float(cell.value), line={"color": shade, "width": 3})
-    title = {"text": label(with_unit(table, cell.variable), 42, 1), "font": {"size": 12}}
-    return figure.update_layout(barmode="overlay", bargap=0.05, showlegend=False, yaxis_visible=False, title=title)
+    title = {"text": label(with_unit(table, cell.variable), 30), "font": {"size": 12}, "y": 0.92}
+    return figure.update_layout(
+        barmode="overlay", bargap=0.05, showlegend=False, yaxis_visible=False, title=title, margin_t=45
+    )

@@ -64,7 +64,7 @@ def difference_bars(comparison: pd.DataFrame, table: Table) -> go.Figure:
     known = comparison[np.isfinite(comparison.standardised_difference)]
     largest = known.sort_values("standardised_difference", key=abs, ascending=False).head(_MOST_COMPARED)
     names = [term_name(table, line.variable, line.level) for line in largest.itertuples()]
-    figure = row_chart(names, "Lower ← when it is missing, in standard deviations → higher")
+    figure = row_chart(names, "Difference when it is missing, in standard deviations")
     shades = [MISSING if abs(value) >= 0.1 else GREY for value in largest.standardised_difference]
     figure.add_bar(x=largest.standardised_difference, orientation="h", marker_color=shades, hoverinfo="x")
     reference_line(figure, x=0)

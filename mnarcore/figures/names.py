@@ -49,9 +49,10 @@ def in_plain_names(table: Table, text: str) -> str:
 
 
 def term_name(table: Table, column: str, level: object, per: float | None = None) -> str:
-    """A category's level, or a measurement with the step that its odds ratio is for."""
+    """A category's level or a measurement and, given `per`, the contrast that its odds ratio is for."""
     if pd.notna(level) and level != "":
-        return f"{variable_name(table, column)}: {level}"
+        reference = "" if per is None else f" against {table.frame[column].cat.categories[0]}"
+        return f"{variable_name(table, column)}: {level}{reference}"
     if per is None:
         return with_unit(table, column)
     return f"{variable_name(table, column)}, per {quantity(table, column, per)}"
@@ -101,6 +102,11 @@ def quantity(table: Table, column: str, value: float) -> str:
 def interval(centre: str, lower: str, upper: str) -> str:
     """An estimate with its range, which may move to the next line only as a whole."""
     return BLANK if centre == BLANK else f"{centre} " + f"({lower} to {upper})".replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def span(values: pd.Series, decimals: int, sign: str = "") -> str:
+    """The least and greatest of the values, or the one figure that they share."""
+    return " to ".join(dict.fromkeys(fixed(end, decimals, sign) for end in (values.min(), values.max())))
 
 
 def p_value(value: float) -> str:

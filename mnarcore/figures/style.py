@@ -59,7 +59,7 @@ def chart(x_title: str = "", y_title: str = "", height: int = 380) -> go.Figure:
             "height": height,
             "margin": {"l": 10, "r": 20, "t": 30, "b": 10},
             "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-            "xaxis": {"title": {"text": label(x_title, 60)}, **axis},
+            "xaxis": {"title": {"text": label(x_title, 42)}, **axis},
             "yaxis": {"title": {"text": label(y_title, 40)}, **axis},
         }
     )

@@ -44,6 +44,8 @@ STUDIES: dict[Study, int] = {
     run_sensitivity: 3,
 }
 _MOST_CHARTS = 6
+# The averages of a smaller group come too near to being a patient's row.
+_SMALLEST_GROUP = 10
 
 
 def build_report(
@@ -103,14 +105,15 @@ def _missingness(result: Inspection, table: Table, settings: Settings) -> list[B
     blocks = missingness.amounts(result, table)
     if not result.incomplete:
         return blocks
-    worst = result.incomplete[0]
+    gaps = result.summary.set_index("variable").missing
+    compared = [name for name in result.incomplete if _SMALLEST_GROUP <= gaps[name] <= result.rows - _SMALLEST_GROUP]
     return [
         *blocks,
         heading("Patterns"),
         *missingness.patterns(result, table),
         *missingness.together(result, table),
         heading("Is it chance?"),
-        *missingness.groups(compare_groups(table, settings, worst), table, worst),
+        *(missingness.groups(compare_groups(table, settings, compared[0]), table, compared[0]) if compared else []),
         *missingness.chance(result),
     ]
 
@@ -133,9 +136,10 @@ def _filled(result: Imputation, table: Table) -> list[Block]:
     ]
     if columns:
         blocks += [imputation.filled_summary(result, table)]
-        blocks += [imputation.distribution(result, table, name) for name in columns[:_MOST_CHARTS]]
-    if len(columns) > _MOST_CHARTS:
-        blocks.append(note(f"The charts show the {_MOST_CHARTS} variables whose filled values stand out most."))
+    charted = [name for name in columns if result.filled[name].sum() >= _SMALLEST_GROUP][:_MOST_CHARTS]
+    blocks += [imputation.distribution(result, table, name) for name in charted]
+    if 0 < len(charted) < len(columns):
+        blocks.append(note("The charts show the variables whose filled values stand out most."))
     if columns and table.truth is not None:
         blocks.append(imputation.against_truth([result], table))
     return blocks

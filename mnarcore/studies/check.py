@@ -8,11 +8,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from mnarcore.errors import InputError
-from mnarcore.imputers.relations import find_relations
 from mnarcore.missingness import ampute, mar_driver
 from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.imputation import INTERVAL_LEVEL
-from mnarcore.studies.selection import accepts, configure_imputer, measurements, resolve, select_finite
+from mnarcore.studies.selection import accepts, configure_imputer, exact_relations, measurements, resolve, select_finite
 from mnarcore.studies.settings import CheckSettings, Settings
 from mnarcore.tables import Table
 
@@ -100,7 +99,7 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
         ampute(frame, column, rate=rate, driver=driver, rng=np.random.default_rng([settings.seed, repeat]), **how)
         for repeat in range(chosen.repeats)
     ]
-    relations = [relation for relation in find_relations(frame) if column in relation.columns]
+    relations = exact_relations(frame, settings, column)
     if chosen.drop_related:
         frame = frame.drop(columns=list({name for relation in relations for name in relation.columns} - {column}))
     runs = {}

@@ -27,7 +27,7 @@ class Imputation:
     original: pd.DataFrame
     completed: pd.DataFrame
 
-    @property
+    @cached_property
     def filled(self) -> pd.DataFrame:
         """True at each cell that was filled."""
         return self.original.isna() & self.completed.notna()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mnarcore.errors import InputError
 from mnarcore.imputers import METHODS, BaseImputer, make_imputer
+from mnarcore.imputers.relations import Relation, find_relations, parse_relation
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import (
     Table,
@@ -175,6 +176,13 @@ def patient_codes(table: Table, settings: Settings) -> np.ndarray:
         return rows
     codes, _ = pd.factorize(table.frame[settings.patient_id])
     return np.where(codes < 0, len(rows) + rows, codes)
+
+
+def exact_relations(frame: pd.DataFrame, settings: Settings, column: str) -> list[Relation]:
+    """The declared and the found relations in which a column takes part."""
+    declared = [parse_relation(formula, frame.columns) for formula in settings.assumptions.relations]
+    by_members = {frozenset(relation.columns): relation for relation in (*find_relations(frame), *declared)}
+    return [relation for members, relation in by_members.items() if column in members]
 
 
 def accepts(method: str, parameter: str) -> bool:

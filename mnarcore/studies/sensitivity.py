@@ -17,6 +17,7 @@ from mnarcore.studies.metrics import score
 from mnarcore.studies.selection import (
     Labelled,
     configure_imputer,
+    exact_relations,
     incomplete_measurements,
     resolve,
     select_finite,
@@ -121,6 +122,10 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
         values = values * frame[column].std()
         fits = [({}, values)]
     else:
+        if settings.assumptions.use_relations and any(
+            r.result == column for r in exact_relations(frame, settings, column)
+        ):
+            raise InputError(f"'{column}' is computed from other variables, so vary the slope of one of those.")
         fits = [({"slopes": {column: float(slope)}}, np.zeros(1)) for slope in values]
     outcome, notes = select_outcome(table, settings) if settings.outcome else (None, [])
     imputer = configure_imputer(METHOD, table, settings, frame)

@@ -92,3 +92,9 @@ def test_tipping_points_are_the_nearest_changes_on_each_side():
 def test_a_complete_variable_has_no_assumption_to_vary(registry, quick):
     with pytest.raises(InputError, match="'hr' is not a chosen measurement with missing values"):
         run_sensitivity(registry, quick.set("sensitivity.column", "hr"))
+
+
+def test_a_computed_variable_has_no_slope_to_vary(registry_frame, as_table, quick):
+    table = as_table(registry_frame.assign(ratio=(registry_frame.hr / registry_frame.sbp).round(2)))
+    with pytest.raises(InputError, match="'ratio' is computed"):
+        run_sensitivity(table, quick.set("sensitivity.column", "ratio").set("sensitivity.perturbation", "slope"))

@@ -13,6 +13,7 @@ from mnarcore.figures.names import (
     model_name,
     number,
     percent,
+    span,
     variable_name,
 )
 from mnarcore.report.blocks import RESEARCH_USE, Block, Chart, Grid, caution, finding, grid, note
@@ -32,7 +33,7 @@ def target(table: Table, outcome: str) -> str:
         meaning = "The target is the doctors' past decision to give tranexamic acid, not benefit from the drug."
     else:
         meaning = (
-            f"The target is {variable_name(table, outcome)} as recorded, not benefit from any treatment; "
+            f"The target is '{variable_name(table, outcome)}' as recorded, not benefit from any treatment; "
             "to 'treat' here means to act as if it were positive."
         )
     return f"{meaning} {RESEARCH_USE}"
@@ -51,7 +52,7 @@ def headline(result: Classification, reference: str) -> list[Block]:
     rule = fixed_rules.loc[fixed_rules.loss.idxmin()]
     text = (
         f"The loss, which adds up missed and needless treatments by their cost, is "
-        f"{fixed(100 * summary.loss.min(), 1)} to {fixed(100 * summary.loss.max(), 1)} with a model, "
+        f"{span(100 * summary.loss, 1)} with a model, "
         f"against {fixed(100 * rule.loss, 1)} for "
         f"'{method_name(rule.method).lower()}'."
     )
@@ -173,7 +174,7 @@ def calibration(result: Classification, classifier: str) -> list[Block]:
     slopes = scores.slope[scores.classifier == classifier]
     return [
         finding(
-            f"{name}: calibration slopes run from {fixed(slopes.min(), 2)} to {fixed(slopes.max(), 2)}. "
+            f"{name}: the calibration slope is {span(slopes, 2)}. "
             "Risks can be taken at face value when the slope is near 1 and the intercept near 0."
         ),
         *(weighted if result.settings.decision == "weights" else []),
@@ -191,8 +192,8 @@ def net_benefit(result: Classification, classifier: str) -> list[Block]:
     return [
         finding(
             f"{CLASSIFIERS[classifier]}: at a threshold of {figures.threshold_name(threshold)}, the net benefit over "
-            f"the better of 'treat all' and 'treat no one' runs from {fixed(gain.min(), 0, '+')} to "
-            f"{fixed(gain.max(), 0, '+')} rightly treated patients per 1,000."
+            f"the better of 'treat all' and 'treat no one' is {span(gain, 0, '+')} "
+            "rightly treated patients per 1,000."
         ),
         Chart(f"Decision curve: {CLASSIFIERS[classifier]}", figures.decision_curve(curves, threshold)),
     ]

@@ -7,7 +7,6 @@ from mnarcore.figures import estimates as figures
 from mnarcore.figures.names import (
     decimals_for,
     fixed,
-    in_plain_names,
     interval,
     number,
     percent,
@@ -17,6 +16,7 @@ from mnarcore.figures.names import (
     with_unit,
 )
 from mnarcore.report.blocks import Block, Chart, caution, finding, grid, note
+from mnarcore.report.sections.imputation import imputer_notes
 from mnarcore.studies.inference import Inference
 from mnarcore.studies.sensitivity import Sensitivity, conclusions
 from mnarcore.tables import Table
@@ -59,7 +59,6 @@ def pooled(result: Inference, table: Table) -> list[Block]:
             f"{quantity(table, line.variable, line.estimate)} under this model."
         )
     blocks: list[Block] = [finding(text), *map(caution, result.notes)]
-    blocks += [note(in_plain_names(table, text)) for text in result.model_notes]
     if result.odds_ratios is not None:
         term = {"Variable": lambda line: term_name(table, line.variable, line.level, line.per)}
         if result.odds_ratios.estimate.notna().any():
@@ -79,6 +78,7 @@ def pooled(result: Inference, table: Table) -> list[Block]:
                 else ""
             )
         ),
+        *imputer_notes(result.model_notes, table),
     ]
 
 
@@ -113,7 +113,7 @@ def sensitivity_charts(result: Sensitivity, table: Table) -> list[Chart]:
     unit = table.variables[result.column].unit
     x_title = "Shift of the filled values" + (f" ({unit})" if unit else "")
     if result.perturbation == "slope":
-        x_title = "Missing when low ← slope → missing when high"
+        x_title = "Slope (above 0: missing when high)"
     titles = {
         "mean": "Mean" + (f" ({unit})" if unit else ""),
         "odds_ratio": "Odds ratio per standard deviation",

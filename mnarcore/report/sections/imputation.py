@@ -9,6 +9,7 @@ from mnarcore.figures.names import (
     BLANK,
     fixed,
     in_plain_names,
+    listed,
     method_name,
     number,
     percent,
@@ -30,9 +31,9 @@ _TUNED = {"rank_": "Rank", "penalty_": "Penalty λ", "noise_variance_": "Noise v
 def headline(result: Imputation, table: Table) -> list[Block]:
     """How much was filled, and where the filled values differ most from the recorded ones."""
     count, summary = int(result.filled.sum(axis=None)), summarise_filled(result)
-    notes = [in_plain_names(table, text) for text in result.imputer.notes_]
+    notes = imputer_notes(result.imputer.notes_, table, getattr(result.imputer, "converged_", True))
     if not count:
-        return [finding("There was nothing to fill in the chosen variables."), *map(note, notes)]
+        return [finding("There was nothing to fill in the chosen variables."), *notes]
     text = f"{method_name(result.method)} filled {count:,} values."
     if len(summary) and summary.shift_in_sd.abs().max() >= 0.1:
         line = summary.loc[summary.shift_in_sd.abs().idxmax()]
@@ -43,8 +44,12 @@ def headline(result: Imputation, table: Table) -> list[Block]:
         )
     elif len(summary):
         text += " On average they look like the recorded ones."
-    warn = note if getattr(result.imputer, "converged_", True) else caution
-    return [finding(text), *map(warn, notes)]
+    return [finding(text), *notes]
+
+
+def imputer_notes(notes: Sequence[str], table: Table, converged: bool = True) -> list[Block]:
+    """How the imputer treated the columns, in one paragraph."""
+    return [(note if converged else caution)(in_plain_names(table, " ".join(notes)))] if notes else []
 
 
 def filled_summary(result: Imputation, table: Table) -> Grid:
@@ -102,6 +107,13 @@ def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Blo
             f"{variable_name(table, line.variable)}. {in_plain_names(table, line.sentence)}"
             for line in data.itertuples()
         )
+        masked = listed(variable_name(table, name) for name in data.variable[data.mechanism == "self-masked"])
+        lead = (
+            f"the value itself plays a part in the absence of {masked}"
+            if masked
+            else "no variable appears to be missing because of its own value"
+        )
+        sentences.insert(0, finding(f"Under this model, {lead}."))
         columns |= {
             "Mechanism": lambda line: line.mechanism.capitalize(),
             "Direction": lambda line: BLANK if line.direction == "none" else _DIRECTIONS[line.direction],
