@@ -54,7 +54,7 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
     slope = 0.0
     if form.masked:
         mechanism, driver = "self-masked", None
-        slope = float(np.exp(fit.x[SLOPES]).mean()) * (-1 if form.direction == "low" else 1)
+        slope = float(np.exp(fit.x[SLOPES]).mean()) * fit.curve.axis.spread * (-1 if form.direction == "low" else 1)
         claim = f"missing more often {_WHEN[form.direction]}"
     elif finding.decision.kind == "driven":
         mechanism, claim = "other columns", f"missing according to '{driver}', not to its own value"
@@ -62,6 +62,8 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
         mechanism, driver, claim = "other columns", companion, "missing whatever its own value"
     else:
         mechanism, driver, claim = "random", None, "missing by chance, whatever its own value"
+        # Self-masking that the other columns cannot see looks just the same.
+        strength = "weak" if finding.identification < _POORLY_IDENTIFIED else strength
 
     if not declared:
         sentence = f"Appears under this model to be {claim} ({strength} evidence)."

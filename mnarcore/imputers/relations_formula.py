@@ -38,7 +38,8 @@ class Relation:
                     (f"{abs(weight):.10g} * " if abs(weight) != 1 else "") + f"{name}",
                 ]
             if self.constant:
-                parts += ["+" if self.constant > 0 else "-", f"{abs(self.constant):.10g}"]
+                place = 0 if parts[0] == "-" else len(parts)
+                parts[place:place] = ["+" if self.constant > 0 else "-", f"{abs(self.constant):.10g}"]
         return f"{self.result} = {' '.join(parts[1:] if parts[0] in ('+', '*') else parts)}"
 
 

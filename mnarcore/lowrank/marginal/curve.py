@@ -42,8 +42,8 @@ class Curve:
     form: Form
 
     def ramps(self, scores: np.ndarray) -> np.ndarray:
-        """What each slope multiplies, in observed standard deviations from the median."""
-        u = scores[..., None] / self.axis.spread
+        """What each slope multiplies, in robust standard deviations from the median."""
+        u = scores[..., None]
         if self.form.direction == "both":
             return (np.sqrt(u**2 + 0.25) + u * [1, -1]) / 2
         return u if self.form.direction == "high" else -u
@@ -58,7 +58,7 @@ class Curve:
         bend, bump = (0.5, 0.1) if self.form.curved else (0.01, 0.01)
         pairs = [(0.0, 3.0), *[(0.0, bend)] * BENDS, *[(0.0, bump)] * BUMPS, (0.0, 5.0), (1.0, 0.3)]
         if self.form.slope is not None:
-            pairs += [(-14.0, 1e-4), (0.0, 10.0), (np.log(abs(self.form.slope)), 1e-6)]
+            pairs += [(-14.0, 1e-4), (0.0, 10.0), (np.log(abs(self.form.slope) / self.axis.spread), 1e-6)]
         elif self.form.masked:
             slope = (np.log(2.0), 0.4 if self.form.declared else 0.5)
             pairs += [(-5.0, 1.5), (-2.0, 4.0), *[slope] * self.cell_ramps.shape[1]]
@@ -69,7 +69,7 @@ class Curve:
     def tail_limit(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows and floors: rows · x[WARP] ≥ floors keeps a masked tail no heavier than a log-normal's.
 
-        Nothing observed contradicts a tail that is never seen, so without this the fit can park its gaps at absurd values.
+        Nothing contradicts a tail that is never seen, so without this the fit can park its gaps at absurd values.
         """
         axis = self.axis
         at = np.clip(axis.middles[1:-1], *axis.range)

@@ -12,7 +12,7 @@ from mnarcore.lowrank.marginal.curve import BETA, Form
 from mnarcore.lowrank.marginal.gaussian import Batches, Gaussian
 from mnarcore.lowrank.marginal.model import MarginalModel, Measured, Tilt, find_sites
 from mnarcore.lowrank.marginal.rivals import Drivers, Rival, find_companions
-from mnarcore.lowrank.marginal.straight import fit_straight, stacking_weight
+from mnarcore.lowrank.marginal.straight import fit_straight
 from mnarcore.lowrank.marginal.track import Track
 from mnarcore.progress import report
 
@@ -104,7 +104,7 @@ class _State:
         return {j: track for j, track in self.tracks.items() if track.fit.curve.form.masked}
 
     def _expect(self) -> None:
-        tilts = {j: Tilt(t.fit.rebased(), t.unknown, t.background()) for j, t in self._masked().items()}
+        tilts = {j: Tilt(t.fit, t.unknown, t.background()) for j, t in self._masked().items()}
         sites = find_sites(self.gaussian, self.z, self.batches, tilts)
         self.now = self.gaussian.condition(self.z, self.batches, sites)
 
@@ -156,7 +156,7 @@ class _State:
     def explain_gaps(self) -> None:
         scores = self.now.filled.copy()
         for j, track in self.tracks.items():
-            scores[:, j] = np.clip(np.interp(scores[:, j], track.warp.starts[1:-1], track.axis.edges[:-1]), -4, 4)
+            scores[:, j] = np.clip(track.warp.scores(scores[:, j]), -4, 4)
         self.drivers = Drivers(self.now.filled, scores, self.batches.gaps)
         for j, track in self.tracks.items():
             if track.absent.any():
@@ -184,13 +184,16 @@ class _State:
         return bool(self._masked())
 
     def finish(self, values: np.ndarray, categories: list[slice], converged: bool) -> Result:
-        straight, second = fit_straight(np.where(self.batches.gaps, np.nan, values), self.batches)
+        completed = np.where(self.batches.gaps, self.now.filled, values)
+        for j, track in self.tracks.items():
+            completed[track.unknown, j] = track.axis.values(track.warp.scores(completed[track.unknown, j]))
         measured, findings = {}, {}
         for j, track in self.tracks.items():
             fit = self._observe(j).attempt(track.fit.curve.form)
-            weight = 0.5 * fit.curve.form.curved
-            if weight and not fit.curve.form.masked:
-                weight = stacking_weight(values[track.known, j], track.expectations(fit), second[track.known, j])
+            straight = None
+            if fit.curve.form.curved and len(track.known) > 3 * len(self.known) > 3:
+                first = None if fit.curve.form.masked else track.expectations(fit)
+                straight = fit_straight(completed[track.known], j, first)
             fits, doubt = [fit], 0.0
             if decision := self.decisions.get(j):
                 if decision.doubt >= _LEAST_DOUBT:
@@ -203,8 +206,8 @@ class _State:
                 )
                 findings[j] = Finding(decision, doubt, driver, companion, track.identification(fit.x[BETA]))
             companions = np.flatnonzero(self.companions[j])
-            measured[j] = Measured(fits, doubt, weight, track.warp, companions, track.shared_background)
+            measured[j] = Measured(fits, doubt, straight, track.warp, companions, track.shared_background)
         # Shrinkage leaves fewer coefficients to be unsure of than there are columns.
         support = self.known * max(len(self.known) - 1, 1) / max(self.freedom, 1)
-        model = MarginalModel(self.gaussian, straight, measured, categories, support)
+        model = MarginalModel(self.gaussian, measured, categories, support)
         return Result(model, findings, self.objective, converged)

@@ -16,8 +16,6 @@ from mnarcore.lowrank.marginal.warp import Warp
 from mnarcore.progress import report
 
 _CHUNK_CELLS = 200_000
-# Past the observed range no data shaped the warp, and a straight line is the safer guess.
-_BEYOND_WEIGHT = 0.7
 _INTERVAL_DRAWS = 24
 
 
@@ -30,7 +28,7 @@ class Measured(NamedTuple):
 
     fits: list[ColumnFit]
     hedge: float
-    straight_weight: float
+    straight: Straight | None
     warp: Warp
     companions: np.ndarray
     shared_background: float
@@ -79,7 +77,6 @@ class MarginalModel:
     """`categories` lists the indicator columns of each categorical variable; `support` is the rows behind a column."""
 
     gaussian: Gaussian
-    straight: Straight
     measured: dict[int, Measured]
     categories: list[slice]
     support: np.ndarray
@@ -88,9 +85,12 @@ class MarginalModel:
         """Each gap's mean, or the probability of its category."""
         filled = values.copy()
         for chunk, rows in self._chunks(values, absent, 1):
-            second = self.straight.predict(values[chunk], rows.batches)
+            completed = np.where(rows.batches.gaps, rows.conditional.filled, values[chunk])
+            for j, column in self.measured.items():
+                gaps = rows.batches.gaps[:, j]
+                completed[gaps, j] = column.fit.curve.axis.values(column.warp.scores(completed[gaps, j]))
             for j, gaps in self._gaps(values[chunk]):
-                filled[chunk[gaps], j] = self._mean(rows, j, gaps, second[gaps, j])
+                filled[chunk[gaps], j] = self._mean(rows, j, gaps, completed[gaps])
             for span in self.categories:
                 gaps = np.flatnonzero(np.isnan(values[chunk, span.start]))
                 filled[chunk[gaps], span] = self._chances(rows, span, gaps, rows.conditional.mean[gaps, span])
@@ -173,21 +173,15 @@ class MarginalModel:
         mean = rows.conditional.mean[gaps, j] + doubt[:, MAX_PARAMETERS + 1 :] @ centred.T
         return mean + level * doubt[:, MAX_PARAMETERS, None] / np.sqrt(self.gaussian.precision[j, j] * self.support[j])
 
-    def _mean(self, rows: _Rows, j: int, gaps: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def _mean(self, rows: _Rows, j: int, gaps: np.ndarray, completed: np.ndarray) -> np.ndarray:
         column = self.measured[j]
         given = rows.conditional.mean[gaps, j], rows.conditional.variance[gaps, j], rows.background[gaps, j]
-        # The second opinion knows nothing of masking. Within the observed range it has no say where another masked
-        # value is missing too, and it may only push a masked value further out.
-        masked = [k for k, other in self.measured.items() if other.fit.curve.form.masked and k != j]
-        weight = column.straight_weight * ~rows.batches.gaps[gaps][:, masked].any(axis=1)
-        axis, means = column.fit.curve.axis, []
-        second = np.clip(second, *axis.attainable)
+        means = []
         for fit in column.fits:
             mean = Posterior.under(fit, *given).expectation()
-            near = np.clip(second, np.minimum(mean, axis.extremes[0]), np.maximum(mean, axis.extremes[1]))
-            change = weight * (near - mean) + np.maximum(weight, _BEYOND_WEIGHT) * (second - near)
-            outwards = {"none": change, "high": 1, "low": -1, "both": mean - axis.centre}[fit.curve.form.direction]
-            means.append(mean + change * (change * outwards > 0))
+            if column.straight:
+                mean = column.straight.adjust(mean, completed, fit.curve.axis, fit.curve.form.direction)
+            means.append(mean)
         return means[0] + column.hedge * (means[-1] - means[0])
 
     def _posterior(self, rows: _Rows, j: int, gaps: np.ndarray, doubt: np.ndarray) -> Posterior:

@@ -54,7 +54,7 @@ class Posterior:
         return normal_density(self.t)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The tilt's shift of the warped value, in standard deviations, and the factor by which it scales its variance."""
+        """The tilt's shift of the warped value, in standard deviations, and the factor on its variance."""
         pull = np.diff(self.tilt) * self._density
         shift = pull.sum(axis=-1)
         return shift, np.maximum(1 + (pull * self.t).sum(axis=-1) - shift**2, 0.01)

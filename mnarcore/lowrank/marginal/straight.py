@@ -1,4 +1,4 @@
-"""A second opinion on filled values, from a normal model in the columns' own units.
+"""A second opinion on a column's filled values, from a linear regression in the table's own units.
 
 Warping suits the bulk of a skewed column, but its far tail often follows another column in a straight line (two liver
 enzymes), and it is the tail that decides the squared error.
@@ -8,37 +8,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mnarcore.lowrank.marginal.covariance import pairwise, shrink
-from mnarcore.lowrank.marginal.gaussian import Batches, Gaussian
+from mnarcore.lowrank.marginal.axis import Axis
 
-_ITERATIONS = 3
 # The prior standard deviation of the second opinion's weight, about one half.
 _WEIGHT_SD = 0.35
+# Past the observed range no data shaped the warp, and a straight line is the safer guess.
+_BEYOND_WEIGHT = 0.7
 
 
 class Straight(NamedTuple):
-    gaussian: Gaussian
-    centre: np.ndarray
-    scale: np.ndarray
+    intercept: float
+    coefficients: np.ndarray
+    weight: float
 
-    def predict(self, values: np.ndarray, batches: Batches) -> np.ndarray:
-        """Each gap's linear regression on the observed cells of its row."""
-        return self.centre + self.scale * self.gaussian.predict_gaps((values - self.centre) / self.scale, batches)[0]
-
-
-def fit_straight(values: np.ndarray, batches: Batches) -> tuple[Straight, np.ndarray]:
-    """The model, and its prediction of every cell from the rest of the row."""
-    centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    scaled, rows = (values - centre) / scale, int((~batches.gaps).sum(axis=0).mean())
-    mean, sample = pairwise(scaled)
-    for _ in range(_ITERATIONS + 1):
-        gaussian = Gaussian(mean, shrink(sample, rows).covariance)
-        conditional = gaussian.condition(scaled, batches, None)
-        mean, sample = conditional.moments()
-    return Straight(gaussian, centre, scale), centre + scale * conditional.mean
+    def adjust(self, mean: np.ndarray, completed: np.ndarray, axis: Axis, direction: str) -> np.ndarray:
+        """Move the model's `mean` towards the regression, which knows nothing of masking and so may not undo it."""
+        second = np.clip(self.intercept + completed @ self.coefficients, *axis.attainable)
+        near = np.clip(second, np.minimum(mean, axis.extremes[0]), np.maximum(mean, axis.extremes[1]))
+        change = self.weight * (near - mean) + max(self.weight, _BEYOND_WEIGHT) * (second - near)
+        outwards = {"none": change, "high": 1, "low": -1, "both": mean - axis.centre}[direction]
+        return mean + change * (change * outwards > 0)
 
 
-def stacking_weight(truth: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
+def fit_straight(completed: np.ndarray, column: int, first: np.ndarray | None) -> Straight:
+    """Regress a column on the others, in the rows where it is known, and weigh that against the `first` opinion."""
+    centre, scale = completed.mean(axis=0), completed.std(axis=0)
+    scale[scale <= 1e-12 * np.abs(centre)] = np.inf
+    design, truth = (completed - centre) / scale, completed[:, column]
+    design[:, column] = 0
+    rows, width = design.shape
+    solved = design @ np.linalg.inv(design.T @ design + (1 + width**2 / rows) * np.eye(width))
+    slopes = (truth - centre[column]) @ solved
+    leverage = np.minimum(np.einsum("ij,ij->i", solved, design) + 1 / rows, 0.999)
+    left_out = truth - (truth - centre[column] - design @ slopes) / (1 - leverage)
+    weight = 0.5 if first is None else _stacking_weight(truth, first, left_out)
+    return Straight(centre[column] - centre @ (slopes / scale), slopes / scale, weight)
+
+
+def _stacking_weight(truth: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
     """The least-squares weight of the second prediction, drawn towards one half if a few rows decide it."""
     scale = truth.std()
     error, difference = (truth - first) / scale, (second - first) / scale

@@ -33,6 +33,8 @@ class Track:
             np.bincount(self.places.cell, own & kind, len(axis.edges) + 1) for kind in (~recovered, recovered)
         ]
         self.shared_background = 1.0
+        # The joint normal sees a pile as one value and the column's model as a spread, so their scales never agree.
+        self._follows = not any(axis.piles)
 
         # On its own, a column is predicted by a standard normal.
         self._mean, self._variance = np.zeros(len(values)), np.ones(len(values))
@@ -44,25 +46,28 @@ class Track:
         self.tried: dict[Form, ColumnFit] = {}
 
     def adopt(self, fit: ColumnFit) -> np.ndarray:
-        """Take `fit` as the column's model, and return the known values under its warp."""
-        self.fit, self.warp = fit, warp_of(fit, self._mean, self._variance)
-        exact = self._summary.per_segment
-        self.stretch = float(exact @ np.log(fit.curve.rises(fit.x) / self.axis.widths))
+        """Take `fit` as the column's model, and return the known values on the scale of the joint normal."""
+        if self._follows or not self.tried:
+            self.warp = warp_of(fit, self._mean, self._variance)
+            self.stretch = float(self._summary.per_segment @ np.log(fit.curve.rises(fit.x) / self.axis.widths))
         if fit.curve.form.masked and self.shared.any():
-            rows = self.shared
-            expected = self.posterior(fit, rows, np.zeros(rows.sum())).chance.mean()
-            self.shared_background = float(np.clip((self.absent[rows].mean() - expected) / (1 - expected), 0, 1))
+            expected = self.posterior(fit, self.shared, np.zeros(self.shared.sum())).chance.mean()
+            self.shared_background = float(np.clip((self.absent[self.shared].mean() - expected) / (1 - expected), 0, 1))
+        self._adopted = fit
+        self.fit = fit.rebased() if self._follows else fit
         return self.warp(self.places)
 
     def warped(self, fit: ColumnFit) -> np.ndarray:
         return warp_of(fit, self._mean, self._variance)(self.places)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray | float]:
-        """The mean of each unknown cell on the current warp, and the factor by which the tilt scales its variance."""
-        centre = self.fit.x[ALPHA] + self.fit.x[BETA] * self._mean[self.unknown]
-        if not self.fit.curve.form.masked:
+        """The mean of each unknown cell on the joint scale, and the factor by which the tilt scales its variance."""
+        fit, centre = self._adopted, self._mean[self.unknown]
+        if self._follows:
+            centre = fit.x[ALPHA] + fit.x[BETA] * centre
+        if not fit.curve.form.masked:
             return centre, 1.0
-        shift, factor = self.posterior(self.fit, self.unknown, self.background()).moments()
+        shift, factor = self.posterior(fit, self.unknown, self.background()).moments()
         return centre + shift * np.sqrt(self._variance[self.unknown]), factor
 
     def observe(self, z: np.ndarray, mean: np.ndarray, variance: np.ndarray, freedom: float) -> None:
@@ -80,7 +85,7 @@ class Track:
             recorded, recovered = self._counts
             self._gaps = Gaps(recorded, recovered, condense(self._mean[self._own_gaps], self._variance[self._own_gaps]))
         if form == self.fit.curve.form:
-            start = self.fit.rebased().x
+            start = self.fit.x
         elif form in self.tried:
             start = self.tried[form].x
         else:
@@ -89,7 +94,7 @@ class Track:
         return self.tried[form]
 
     def _first_guess(self, curve: Curve) -> np.ndarray:
-        plain = self.tried.get(replace(Form(), curved=curve.form.curved)) or self.fit.rebased()
+        plain = self.tried.get(replace(Form(), curved=curve.form.curved)) or self.fit
         x = curve.prior[0].copy()
         x[:FLOOR] = plain.x[:FLOOR]
         if curve.form.masked:

@@ -15,9 +15,14 @@ class Warp(NamedTuple):
 
     starts: np.ndarray
     rises: np.ndarray
+    edges: np.ndarray
 
     def __call__(self, places: Places) -> np.ndarray:
         return self.starts[places.cell] + self.rises[places.cell] * places.fraction
+
+    def scores(self, z: np.ndarray) -> np.ndarray:
+        """The inverse, as far as the ends of the axis."""
+        return np.interp(z, np.append(self.starts[1:-1], self.starts[-2] + self.rises[-2]), self.edges)
 
 
 def warp_of(fit: ColumnFit, mean: np.ndarray, variance: np.ndarray) -> Warp:
@@ -28,4 +33,5 @@ def warp_of(fit: ColumnFit, mean: np.ndarray, variance: np.ndarray) -> Warp:
     side = np.array([-1, 1])
     t = side * (centre - heights[[0, -1]]) / sd
     low, high = centre + side * sd * hazard(t)
-    return Warp(np.concatenate([[low], heights[:-1], [high]]), np.concatenate([[0], np.diff(heights), [0]]))
+    starts, rises = np.concatenate([[low], heights[:-1], [high]]), np.concatenate([[0], np.diff(heights), [0]])
+    return Warp(starts, rises, fit.curve.axis.edges)
