@@ -52,4 +52,4 @@ with page("data") as visit:
 
     st.markdown(f"**The first {min(PREVIEW_ROWS, len(table.frame))} rows, as they were read**")
     preview = table.frame.iloc[:PREVIEW_ROWS, :PREVIEW_COLUMNS]
-    st.dataframe(preview.set_axis(preview.index + 1), height=300, placeholder="missing", alt="The table's first rows")
+    st.dataframe(preview.set_axis(preview.index + 1), height=300, placeholder="–", alt="The table's first rows")

@@ -82,7 +82,7 @@ def doubts(visit: Visit) -> None:
                     answers = {**options.answers, question.column: key}
                     offer(label, f"answer-{number}-{key}", replace(options, answers=answers))
     for number, suspect in enumerate(table.suspects[:_MOST_PROMPTS]):
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
             st.warning(inert(suspect.message))
             offer("Treat as missing", f"suspect-{number}", suspect.apply(options))
     if max(len(table.questions), len(table.suspects)) > _MOST_PROMPTS:

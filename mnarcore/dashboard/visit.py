@@ -105,7 +105,7 @@ def _stop_when_abandoned(_jobs: Jobs) -> Jobs:
 
 @st.cache_resource(show_spinner=False)
 def _start_workers() -> None:
-    warm_up(shared_runner(), "mnarcore.studies.sensitivity")
+    warm_up(shared_runner(), "mnarcore.studies.sensitivity", "mnarcore.studies.inspection")
 
 
 def current_visit() -> Visit:

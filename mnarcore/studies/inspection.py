@@ -15,7 +15,7 @@ from mnarcore.missingness import (
     pattern_counts,
     pattern_matrix,
 )
-from mnarcore.studies.execution import Runner
+from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.selection import is_usable, resolve, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table, encode_outcome
@@ -45,6 +45,11 @@ class Inspection:
 def run_inspection(table: Table, settings: Settings, runner: Runner | None = None) -> Inspection:
     """Describe the gaps in the chosen variables."""
     frame = select_variables(table, resolve(table, settings))
+    [inspection] = run_tasks(_inspect, [(frame,)], runner, "Looking at the gaps")
+    return inspection
+
+
+def _inspect(frame: pd.DataFrame) -> Inspection:
     little: LittleTest | str
     try:
         little = little_test(frame)
