@@ -38,7 +38,7 @@ with page("start", uses_table=False) as visit:
             show(cohort, *story.decision(result, cohort))
 
     controls.open_tab(
-        "story-step",
+        "story-tab",
         {
             "Values go missing for a reason": lambda: show(cohort, *story.reason(cohort, column)),
             "The mean gets them wrong": lambda: filling(story.NAIVE),

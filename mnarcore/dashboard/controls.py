@@ -44,8 +44,8 @@ def number(visit: Visit, label: str, path: str, **options: Any) -> Any:
     kind = type(visit.settings.get(path))
     low, high = RANGES.get(path.rpartition(".")[2], (None, None))
     limits = {} if low is None else {"min_value": kind(low), "max_value": kind(high)}
-    digits = {"format": "%g"} if kind is float else {}
-    return setting(visit, st.number_input, label, path, **limits, **digits, **options)
+    digits = {"format": "%g", "step": 0.1} if kind is float else {"step": 1}
+    return setting(visit, st.number_input, label, path, **limits, **digits | options)
 
 
 def share_slider(visit: Visit, label: str, path: str, share: float, decimals: int = 0) -> None:
@@ -84,8 +84,9 @@ def view(label: str, key: str, names: Mapping[Any, str]) -> Any:
 
 
 def open_tab(key: str, panels: Mapping[str, Callable[[], object]]) -> None:
-    """Tabs, of which only the open one is computed."""
-    for tab, draw in zip(st.tabs(list(panels), key=key, on_change="rerun"), panels.values(), strict=True):
-        if tab.open:
-            with tab:
-                draw()
+    """Tabs, of which only the open one is computed. Streamlit's own drop the keyboard's focus when the page redraws."""
+    labels = list(panels)
+    look: dict[str, Any] = {"label_visibility": "collapsed", "wrap": True, "persist_state": "session"}
+    chosen = st.segmented_control("Show", labels, default=labels[0], required=True, key=key, **look)
+    with st.container():
+        panels[chosen if chosen in panels else labels[0]]()

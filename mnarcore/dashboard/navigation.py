@@ -38,8 +38,8 @@ _STYLE = """<style>
 [data-testid="stMain"] h3 { font-size: 1.25rem; }
 [data-testid="stTable"] p { font-size: 0.9rem; overflow-wrap: break-word; word-break: normal; }
 [data-testid="stCaptionContainer"] { opacity: 0.8; }
-[data-testid="stTabs"] [role="tablist"] { flex-wrap: wrap; row-gap: 0; }
 @media (max-width: 1000px) {
+  [data-testid="stSidebar"][aria-expanded="true"] { width: 210px !important; }
   [data-testid="stMainBlockContainer"] { padding-inline: 1rem; }
   [data-testid="stTable"] p { font-size: 0.8rem; }
 }
@@ -76,7 +76,7 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
             # Widgets drawn in this run would forget the visitor's first click.
             st.session_state[_RESTARTED] = True
             st.rerun()
-    st.set_page_config(page_title=f"{STEPS[name].title} · mnarcore", layout="wide", initial_sidebar_state=230)
+    st.set_page_config(page_title=f"{STEPS[name].title} · mnarcore", layout="wide")
     st.html(_STYLE)
     st.title(STEPS[name].question, anchor=False)
     try:
@@ -85,6 +85,8 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
         with st.container():
             if visit.table.synthetic and uses_table:
                 st.caption(SYNTHETIC)
+            if uses_table and name != "data" and (doubts := len(visit.table.questions) + len(visit.table.suspects)):
+                st.caption(f"Doubts about your file that are still open on the Data page: {doubts}.")
             if complaint := visit.take_complaint():
                 st.error(inert(complaint))
         yield visit

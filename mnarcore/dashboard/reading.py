@@ -71,7 +71,11 @@ def doubts(visit: Visit) -> None:
 
     def offer(label: str, key: str, changed: ReadOptions) -> None:
         st.button(
-            inert(label), key=key, on_click=controls.attempt, args=(visit, lambda: visit.open_upload(upload, changed))
+            inert(label),
+            key=key,
+            wrap=True,
+            on_click=controls.attempt,
+            args=(visit, lambda: visit.open_upload(upload, changed)),
         )
 
     for number, question in enumerate(table.questions[:_MOST_PROMPTS]):

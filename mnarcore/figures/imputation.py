@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mnarcore.figures.names import method_name, with_unit
-from mnarcore.figures.style import ACCENT, GREY, TRUTH, chart, colour, faded, label, reference_line, row_chart
+from mnarcore.figures.style import ACCENT, GREY, TRUTH, chart, colour, faded, label, row_chart
 from mnarcore.studies.imputation import Imputation
 from mnarcore.tables import Table
 
@@ -84,14 +84,16 @@ def mechanism_curve(imputation: Imputation, table: Table, column: str) -> go.Fig
     values = np.clip(np.linspace(edges[0], edges[-1], 100), variable.lower, variable.upper)
     figure = chart(with_unit(table, column), "Fitted chance of being missing", height=340)
     chance = imputation.imputer.missing_probability(column, values)
-    figure.add_scatter(x=values, y=chance, mode="lines", line={"color": colour(imputation.method), "width": 3})
-    reference_line(figure, y=imputation.original[column].isna().mean(), text="Overall share missing")
+    line = {"color": colour(imputation.method), "width": 3}
+    figure.add_scatter(x=values, y=chance, mode="lines", line=line, name="At this value")
+    overall = [imputation.original[column].isna().mean()] * 2
+    figure.add_scatter(x=values[[0, -1]], y=overall, mode="lines", line={"color": GREY, "dash": "dot"}, name="Overall")
     return figure.update_yaxes(tickformat=".0%", hoverformat=".0%", range=[0, 1.02])
 
 
 def convergence(history: Sequence[float], method: str) -> go.Figure:
     """The objective at each iteration."""
-    figure = chart("Iteration", "Objective", height=300)
+    figure = chart("Iteration", "Objective", height=300).update_xaxes(dtick=1 if len(history) < 10 else None)
     steps = np.arange(1, len(history) + 1)
     return figure.add_scatter(x=steps, y=np.asarray(history), mode="lines+markers", line={"color": colour(method)})
 

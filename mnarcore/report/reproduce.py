@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import fields, is_dataclass
+from importlib import import_module
 from typing import Any
 
 from mnarcore.locations import DATA
@@ -26,12 +27,18 @@ def _source(value: Any, classes: set[type], indent: str = "") -> str:
     return f"{type(value).__name__}(\n{''.join(lines)}{indent})" if lines else f"{type(value).__name__}()"
 
 
+def _home(thing: Any) -> str:
+    """The package that exports it if there is one, since its own module is then private."""
+    package = thing.__module__.rpartition(".")[0]
+    return package if thing.__name__ in getattr(import_module(package), "__all__", ()) else thing.__module__
+
+
 def python_code(study: Study, table: Table | None, settings: Any) -> str:
     """A script that leaves the study's result in `result`. A study of no table takes its settings alone."""
     classes: set[type] = set()
     body = [f"settings = {_source(settings, classes)}"]
     named: list[Any] = [study, *classes]
-    imports = [f"from {each.__module__} import {each.__name__}" for each in named]
+    imports = [f"from {_home(each)} import {each.__name__}" for each in named]
     if table is not None:
         imports.append(f"from mnarcore import {'load_demo' if table.synthetic else 'read_table'}")
         body.append(

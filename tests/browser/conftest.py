@@ -61,6 +61,7 @@ class Visitor:
         self.context.on("request", lambda request: self.requests.append(request.url))
         self.page.on("websocket", lambda connection: self.requests.append(connection.url))
         self.main = self.page.get_by_test_id("stMain")
+        self.tab_buttons = self.main.get_by_test_id("stButtonGroup").locator("button")
         self.page.goto(f"{url}/{path}")
         self.main.get_by_role("heading", level=1).wait_for(timeout=60_000)
         self.settle()
@@ -92,12 +93,12 @@ class Visitor:
         return self.settle(work)
 
     def tab(self, label, work=True):
-        self.main.get_by_role("tab", name=label, exact=True).click()
+        self.tab_buttons.get_by_text(label, exact=True).click()
         return self.settle(work)
 
     def tabs(self):
         """Open each tab in turn."""
-        for label in self.main.get_by_role("tab").all_inner_texts():
+        for label in self.tab_buttons.all_inner_texts():
             self.tab(label)
             yield label
 
@@ -106,7 +107,9 @@ class Visitor:
         return self.settle(work)
 
     def choose(self, label, option):
-        self.main.get_by_role("combobox", name=label).first.click()
+        menu = self.main.get_by_role("combobox", name=label).first
+        menu.click()
+        menu.fill(option)
         self.page.get_by_role("option", name=option, exact=True).click()
         return self.settle()
 

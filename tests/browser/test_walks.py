@@ -35,7 +35,7 @@ def walk(visitor, look=lambda: None):
         assert visitor.main.locator("[data-testid=stAlertContentInfo], [data-testid=stAlertContentSuccess]").count()
         if step.title == "Imputation":
             visitor.click("Say why each value goes missing, if you know")
-        for tab in visitor.tabs() if visitor.main.get_by_role("tab").count() else [None]:
+        for tab in visitor.tabs() if visitor.tab_buttons.count() else [None]:
             assert not visitor.errors, (step.title, tab)
             look()
 
@@ -125,6 +125,10 @@ def test_doubts_in_a_file_are_settled_on_the_page(server, visit, registry_frame,
     assert "1.3%" in visitor.main.get_by_role("row", name="Heart rate").inner_text()
     assert "empty.csv was not opened" in visitor.upload(tmp_path / "empty.csv").errors[0]
     assert "In the 5 chosen" in visitor.text
+    visitor.go("Imputation").click("Say why each value goes missing, if you know")
+    visitor.choose("Heart rate", "Missing when high").tab("Why they are missing")
+    assert "Declared" in visitor.main.get_by_role("row", name="Heart rate").inner_text()
+    assert "Heart rate, missing when high" in visitor.go("Classifier").text
 
 
 def test_long_work_survives_a_page_switch_and_stops_when_cancelled_or_abandoned(server, visit):
@@ -151,6 +155,10 @@ def test_long_work_survives_a_page_switch_and_stops_when_cancelled_or_abandoned(
 def test_a_cold_server_takes_a_deep_link_and_serves_every_page_on_loopback_only(cold_server, visit):
     visitor = visit(cold_server, "missingness").tab("Is it chance?")
     assert "Little's test" in visitor.text
+    for key in ("ArrowLeft", "Space", "ArrowLeft", "Space"):
+        visitor.page.keyboard.press(key)
+        visitor.settle()
+    assert "go missing together most" in visitor.text
     for step in STEPS.values():
         visitor.go(step.title)
         assert step.question in visitor.text and "ynthetic" in visitor.text and not visitor.errors
@@ -158,7 +166,7 @@ def test_a_cold_server_takes_a_deep_link_and_serves_every_page_on_loopback_only(
         assert visitor.main.get_by_test_id("stPlotlyChart").count() == 1
     assert "Column mean" in visitor.text
     assert visitor.download("Download CSV")[0].startswith("synthetic-")
-    colour = visitor.main.get_by_role("tab", selected=True).evaluate("tab => getComputedStyle(tab).color")
+    colour = visitor.tab_buttons.last.evaluate("tab => getComputedStyle(tab).color")
     assert colour == "rgb(0, 103, 163)"
     listening = [each for each in psutil.Process(cold_server.process.pid).net_connections() if each.status == "LISTEN"]
     assert {each.laddr.ip for each in listening} == {"127.0.0.1"}

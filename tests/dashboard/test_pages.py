@@ -50,3 +50,13 @@ def test_the_imputation_page_shows_any_method(method, registry_frame):
         finished(page)
         assert not page.exception and not page.error
         assert " filled " in page.info[0].value
+
+
+def test_a_custom_scenario_takes_whole_numbers_and_refuses_impossible_ones():
+    page = opened("simulation").run()
+    page.selectbox("simulation.scenario").set_value("custom").run()
+    page.number_input("simulation.custom.rows").increment().run()
+    assert page.session_state["visit"].settings.simulation.chosen.rows == 101
+    page.number_input("simulation.custom.rank").set_value(9).run()
+    assert "rank" in page.error[0].value
+    assert page.number_input("simulation.custom.rank").value == 1

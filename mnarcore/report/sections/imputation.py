@@ -25,7 +25,7 @@ from mnarcore.tables import Table
 from mnarcore.version import __version__
 
 _DIRECTIONS = {**MECHANISMS, "none": "Not related to its own value"}
-_TUNED = {"rank_": "Rank", "penalty_": "Penalty λ", "noise_variance_": "Noise variance σ²", "n_iter_": "Iterations"}
+_TUNED = {"rank_": "Rank", "penalty_": "Penalty", "noise_variance_": "Noise variance", "n_iter_": "Iterations"}
 
 
 def headline(result: Imputation, table: Table) -> list[Block]:
@@ -107,7 +107,10 @@ def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Blo
             f"{variable_name(table, line.variable)}. {in_plain_names(table, line.sentence)}"
             for line in data.itertuples()
         )
-        masked = listed(variable_name(table, name) for name in data.variable[data.mechanism == "self-masked"])
+        masked = listed(
+            variable_name(table, line.variable) + (" (as declared)" if line.declared else "")
+            for line in data[data.mechanism == "self-masked"].itertuples()
+        )
         lead = (
             f"the value itself plays a part in the absence of {masked}"
             if masked
