@@ -64,6 +64,13 @@ class AdaptiveImputer(BaseImputer):
         self.tol = tol
         self.max_iter = max_iter
 
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """The same as `fit(X).transform(X)`."""
+        with stage(0, 0.6):
+            learnt = self._learn(X)
+        with stage(0.6, 1):
+            return self._complete(X, *learnt)
+
     def _learn(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
         frame, values = super()._learn(X)
         self._rates = frame.isna().to_numpy().mean(axis=0)
@@ -85,7 +92,13 @@ class AdaptiveImputer(BaseImputer):
         self._centres, self._scales = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
 
         rows = self._rows_to_fit(values)
-        known = compute(values[rows], self._equations, self._limits)[:, self._modelled]
+        known = compute(values[rows], self._equations, self._limits)
+        self._plausible = self._limits.copy()
+        for j in (equation.members[0] for equation in self._equations):
+            # A ratio of two estimates can be absurd though each is reasonable.
+            low, high = np.nanmin(known[:, j]), np.nanmax(known[:, j])
+            self._plausible[j] = np.clip([low - (high - low) / 4, high + (high - low) / 4], *self._limits[j])
+        known = known[:, self._modelled]
         place = {int(j): k for k, j in enumerate(self._modelled)}
         axes = {
             k: Axis(known[~np.isnan(known[:, k]), k], *self._limits[j])
@@ -93,20 +106,19 @@ class AdaptiveImputer(BaseImputer):
             if not encoding.indicator[j]
         }
         spans = [block.span for block in encoding.blocks if len(block.levels) > 1]
-        with stage(0, max(0.3, 0.9 * len(rows) / len(values))):
-            result = fit_marginal(
-                known,
-                np.isnan(values[rows][:, self._modelled]),
-                axes,
-                [slice(place[span.start], place[span.stop - 1] + 1) for span in spans],
-                {place[j]: form for j, form in declared.items() if j in place},
-                tol=self.tol,
-                max_iter=self.max_iter,
-            )
+        result = fit_marginal(
+            known,
+            np.isnan(values[rows][:, self._modelled]),
+            axes,
+            [slice(place[span.start], place[span.stop - 1] + 1) for span in spans],
+            {place[j]: form for j, form in declared.items() if j in place},
+            tol=self.tol,
+            max_iter=self.max_iter,
+        )
         self._model = result.model
         self.objective_history_ = np.array(result.objective)
         self.verdicts_ = verdicts.as_table(self._verdicts(values, result.findings, declared))
-        self._note_assumptions(values, axes, declared)
+        self._note_assumptions(values, axes)
         self._record_convergence(len(result.objective), result.converged)
 
     def _rows_to_fit(self, values: np.ndarray) -> np.ndarray:
@@ -141,7 +153,7 @@ class AdaptiveImputer(BaseImputer):
                 table[name] = verdicts.measured(finding, column.fit, j in declared, driver, companion)
         return table
 
-    def _note_assumptions(self, values: np.ndarray, axes: dict[int, Axis], declared: dict[int, Form]) -> None:
+    def _note_assumptions(self, values: np.ndarray, axes: dict[int, Axis]) -> None:
         names = self._encoding.names
         for k, axis in axes.items():
             if count := int(axis.strays(values[:, (j := self._modelled[k])]).sum()):
@@ -166,7 +178,7 @@ class AdaptiveImputer(BaseImputer):
         # The mean stands in where a formula has no answer, as for a ratio to zero.
         tables = np.stack([np.where(np.isnan(known), self._centres, known)] * len(modelled))
         tables[..., self._modelled] = modelled
-        reconcile(tables, np.isnan(known), self._equations, self._scales, self._limits)
+        reconcile(tables, np.isnan(known), self._equations, self._scales, self._plausible)
         return tables
 
     def _fill(self, values: np.ndarray) -> np.ndarray:
@@ -176,7 +188,8 @@ class AdaptiveImputer(BaseImputer):
     def interval(self, X: Any, level: float = 0.9) -> tuple[Any, Any]:
         """The lower and upper ends of each gap's central prediction interval; an observed cell is its own interval.
 
-        A categorical column has its likeliest category at both ends, unless it is coded by two numbers.
+        An interval is stretched to hold the filled value where a long tail puts that outside it. A categorical column
+        has its likeliest category at both ends, unless it is coded by two numbers.
         """
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError("The level of an interval must lie between 0 and 1.")
@@ -188,10 +201,6 @@ class AdaptiveImputer(BaseImputer):
         known, view = self._known(values)
         ends = np.stack([known] * 2)
         ends[..., self._modelled] = self._model.quantiles(*view, shares, self._seed)
-        for block in self._encoding.blocks:
-            if block.numeric and len(block.levels) == 2:
-                chance, rising = ends[0, :, block.span].copy(), block.levels[1] > block.levels[0]
-                ends[:, :, block.span] = [chance > (1 - share if rising else share) for share in shares]
 
         # A formula ties these cells together, so their intervals come from whole rows of draws.
         tied = np.zeros(known.shape, dtype=bool)
@@ -203,6 +212,13 @@ class AdaptiveImputer(BaseImputer):
             draws = self._model.draws(view[0][part], view[1][part], _RELATION_DRAWS, self._seed, alike=True)
             drawn = np.quantile(self._assemble(known[part], draws), shares, axis=0)
             ends[:, part] = np.where(tied[part], drawn, ends[:, part])
+
+        filled = self._fill(values)
+        ends = np.stack([np.fmin(ends[0], filled), np.fmax(ends[1], filled)])
+        for block in self._encoding.blocks:
+            if block.numeric and len(block.levels) == 2:
+                rising = block.levels[1] > block.levels[0]
+                ends[:, :, block.span] = [filled[:, block.span] > (1 - share if rising else share) for share in shares]
         return ends
 
     def sample(self, X: Any, m: int = 20) -> list[Any]:

@@ -51,6 +51,9 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
     """`driver` is the column whose values best explain the gaps; `companion`, one whose gaps bring these, or None."""
     evidence, form = finding.decision.evidence, fit.curve.form
     strength = "strong" if evidence >= _STRONG else "moderate" if evidence >= _MODERATE else "weak"
+    if finding.identification < _POORLY_IDENTIFIED and (form.masked or finding.decision.kind == "constant"):
+        # The evidence then rests on the column's shape alone, and unseen self-masking looks just like chance.
+        strength = "weak"
     slope = 0.0
     if form.masked:
         mechanism, driver = "self-masked", None
@@ -62,8 +65,6 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
         mechanism, driver, claim = "other columns", companion, "missing whatever its own value"
     else:
         mechanism, driver, claim = "random", None, "missing by chance, whatever its own value"
-        # Self-masking that the other columns cannot see looks just the same.
-        strength = "weak" if finding.identification < _POORLY_IDENTIFIED else strength
 
     if not declared:
         sentence = f"Appears under this model to be {claim} ({strength} evidence)."
@@ -79,7 +80,7 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
         sentence += f" It may instead be missing {other}, and the filled values allow for both."
     if companion is not None:
         sentence += f" It is often missing when '{companion}' is."
-    if finding.identification < _POORLY_IDENTIFIED:
+    if finding.identification < _POORLY_IDENTIFIED and strength == "weak":
         sentence += " The other columns say little about it, so the data can hardly check this."
     return Verdict(
         mechanism, form.direction, declared, driver, slope, evidence, strength, finding.identification, sentence

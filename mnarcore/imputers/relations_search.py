@@ -17,6 +17,8 @@ _MAX_TERMS = 8
 _MUST_HOLD = 0.98
 # Rounding must be small beside the spread of the result, or any loose fit would pass for exact.
 _MAX_RESIDUAL = 0.12
+# A small difference of large terms would magnify their errors, so such a relation is solved for another member.
+_MAX_GAIN = 1.6
 
 
 def find_relations(frame: pd.DataFrame) -> list[Relation]:
@@ -32,16 +34,18 @@ def search(values: np.ndarray, names: Sequence[Hashable]) -> list[Relation]:
         return []
     values = values[representative_rows(values, 10 * _SEARCH_ROWS)]
     few = values[representative_rows(values, _SEARCH_ROWS)] if len(values) > _SEARCH_ROWS else values
-    steps: dict[int, float] = {}
     found: list[tuple[tuple[float, ...], list[int], Relation]] = []
     for product in (False, True):
         for members in _suspects(_logarithm(few) if product else few):
             if any(set(known) <= set(members) for _, known, _ in found):
                 continue
-            steps |= {j: _recorded_step(values[:, j]) for j in members if j not in steps}
             cells = values[:, members]
+            if product and len(members) > 3 and (cells <= 0).any():
+                # Shares of a count that can be zero: one zero would force the others to zero, or to infinity.
+                continue
             cells = cells[(cells > 0).all(axis=1) if product else ~np.isnan(cells).any(axis=1)]
-            options = _formulas(cells, np.array([steps[j] for j in members]), [names[j] for j in members], product)
+            steps = np.array([_recorded_step(values[:, j]) for j in members])
+            options = _formulas(cells, steps, [names[j] for j in members], product)
             found += [(rank, members, relation) for rank, relation in options]
     return _independent([relation for *_, relation in sorted(found, key=lambda item: item[0])], names)
 
@@ -52,13 +56,20 @@ def _logarithm(values: np.ndarray) -> np.ndarray:
     return np.log(np.where((values > 0) & usable, values, np.nan))
 
 
+def _ordinary(values: np.ndarray) -> np.ndarray:
+    """The known cells that are not so far out that one of them would decide a regression."""
+    distance = np.abs(values - np.nanmedian(values, axis=0))
+    reach = 6 * np.nanquantile(distance, 0.85, axis=0, method="higher")
+    return distance <= np.where(reach > 0, reach, np.inf)
+
+
 def _suspects(values: np.ndarray) -> list[list[int]]:
     """Small sets of columns of which one is all but a linear function of the others, smallest first."""
-    seen = ~np.isnan(values)
-    usable = np.flatnonzero(seen.sum(axis=0) >= _MIN_ROWS)
-    values, seen = values[:, usable], seen[:, usable]
+    usable = np.flatnonzero((~np.isnan(values)).sum(axis=0) >= _MIN_ROWS)
     if len(usable) < 2:
         return []
+    seen = _ordinary(values[:, usable])
+    values = np.where(seen, values[:, usable], np.nan)
     centred = np.nan_to_num(values - np.nanmean(values, axis=0))
     scaled = centred / np.maximum(np.sqrt((centred**2).sum(axis=0)), 1e-300)
     closeness = np.abs(scaled.T @ scaled)
@@ -149,7 +160,9 @@ def _formulas(
                     break
             else:
                 continue
-            if weights.all() and np.sqrt((error[holds] ** 2).mean()) < _MAX_RESIDUAL * line[holds, result].std():
+            spreads = line[holds].std(axis=0)
+            close = np.sqrt((error[holds] ** 2).mean()) < _MAX_RESIDUAL * spreads[result]
+            if close and weights.all() and (np.abs(weights) * spreads[others]).max() < _MAX_GAIN * spreads[result]:
                 # The column that was worked out from the others is off by its own rounding alone.
                 inexact = (error <= 1.001 * rounding[:, result]).mean() < _MUST_HOLD
                 awkward = (weights is not neat) + (not product and (weights < 0).any())
@@ -169,7 +182,7 @@ def _trimmed_regression(terms: np.ndarray, result: np.ndarray) -> np.ndarray | N
     if not scale.all():
         return None
     design = np.column_stack([(terms - terms.mean(axis=0)) / scale, np.ones(len(terms))])
-    kept = np.ones(len(terms), dtype=bool)
+    kept = _ordinary(np.column_stack([terms, result])).all(axis=1)
     for _ in range(3):
         part = design[kept]
         weights = np.linalg.lstsq(part.T @ part, result[kept] @ part)[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mnarcore.imputers.relations_formula import Relation
 
-_SWEEPS = 25
+_SWEEPS = 40
 
 
 class Equation:
@@ -49,21 +49,27 @@ def reconcile(
 ) -> None:
     """Make the equations hold in a stack of tables, in place, changing only the `free` cells.
 
-    A free result is computed from its terms. A known result moves its free terms, each in proportion to its variance
-    (`scales` squared), which is how a normal distribution is conditioned on a sum.
+    A free result is computed from its terms. One that is known, or that would leave its `limits`, moves its free terms
+    instead, each in proportion to its variance (`scales` squared): that is how a normal is conditioned on a sum.
     """
-    for _ in range(_SWEEPS):
-        before = tables[:, free]
+    terms = {j for equation in equations for j in equation.members[1:]}
+    for sweep in range(_SWEEPS):
+        settled = True
         for equation in equations:
-            result, movable = equation.members[0], free[:, equation.members]
-            if (rows := movable[:, 0]).any():
-                value = np.clip(equation.solve(tables[:, rows][..., equation.members], 0), *limits[result])
-                tables[:, rows, result] = np.where(np.isnan(value), tables[:, rows, result], value)
-            if len(rows := np.flatnonzero(~movable[:, 0] & movable.any(axis=1))):
-                block = (slice(None), rows[:, None], equation.members)
-                moved = _project(equation, tables[block], movable[rows] * scales[equation.members])
-                tables[block] = np.where(movable[rows], np.clip(moved, *limits[equation.members].T), tables[block])
-        if np.allclose(tables[:, free], before, rtol=1e-12, atol=0):
+            members = equation.members
+            rows = np.flatnonzero(free[:, members].any(axis=1))[:, None]
+            cells, movable = tables[:, rows, members], free[rows, members]
+            value, spreads = equation.solve(cells, 0), movable * scales[members]
+            # A result that another equation has moved is not simply put back.
+            if sweep == 0 or members[0] not in terms:
+                computed = movable[:, 0] & ~np.isnan(value)
+                cells[..., 0], spreads[:, 0] = np.where(computed, value.clip(*limits[members[0]]), cells[..., 0]), 0
+            broken = ~(np.abs(value - cells[..., 0]) <= 1e-9 * scales[members[0]])
+            if broken.any():
+                moved = np.clip(_project(equation, cells, spreads), *limits[members].T)
+                cells, settled = np.where(broken[..., None] & movable, moved, cells), False
+            tables[:, rows, members] = cells
+        if settled:
             break
 
 

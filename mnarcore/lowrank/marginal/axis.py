@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-BENDS, BUMPS = 4, 6
+BENDS, BUMPS = 4, 5
 _SEGMENTS = 28
 # Distances past the observed range, in robust standard deviations: self-masked values lie out there.
 _REACH = np.cumsum(0.2 * 1.45 ** np.arange(8))
-_RANKS = np.linspace(0, 1, 11)
+# Wide enough not to lock on to values heaped at round numbers.
+_BUMP_CENTRES, _BUMP_WIDTH = np.linspace(-2, 2, BUMPS), 0.6
 _PILE_SHARE = 0.05
 # Rounding the scores keeps ties, and so every decision about them, the same after a change of units.
 _DECIMALS = 9
@@ -51,7 +52,8 @@ class Axis:
         self.edges = self._edges(levels, counts, *self.scores(np.array([lower, upper])))
         self.widths = np.diff(self.edges)
         self.anchor = int(np.abs(self.edges).argmin())
-        ends = np.where(self.piles, self.range, self.edges[[0, -1]])
+        # A little past the edges, so that an end at a bound is clipped to exactly that bound.
+        ends = np.where(self.piles, self.range, self.edges[[0, -1]] + [-1e-6, 1e-6])
         self.middles = np.concatenate([ends[:1], self.edges[:-1] + self.widths / 2, ends[1:]])
         self.features = _features(np.clip(self.middles[1:-1], *self.range), scores)
         self.tails = _quantile(scores, np.array([0.01, 0.99]))
@@ -87,6 +89,13 @@ class Axis:
         if self.piles[1]:
             cell[scores > self.edges[-1]] = len(self.edges)
         return Places(cell, segment, np.clip((scores - self.edges[segment]) / self.widths[segment], 0, 1))
+
+    def tally(self, values: np.ndarray) -> np.ndarray:
+        """Counts per cell, each value split between the two nearest middles: a heap at 110 then counts at 110."""
+        size = len(self.middles)
+        position = np.interp(self.scores(values), self.middles, np.arange(size))
+        below = np.minimum(position.astype(int), size - 2)
+        return np.bincount(below, below + 1 - position, size) + np.bincount(below + 1, position - below, size)
 
     def _edges(self, levels: np.ndarray, counts: np.ndarray, lower: float, upper: float) -> np.ndarray:
         # Half by rank and half by distance, so that both the bulk and the tails are resolved.
@@ -151,7 +160,6 @@ def _features(at: np.ndarray, scores: np.ndarray) -> np.ndarray:
     near_low, near_high = _quantile(scores, np.array([0.05, 0.95]))
     # An end bends the warp sharply only if values crowd against it.
     from_low, from_high = near_low - low + 0.02, high - near_high + 0.02
-    rank = np.interp(at, _quantile(scores, _RANKS) + 1e-6 * _RANKS, _RANKS)
     return np.column_stack(
         [
             np.ones_like(at),
@@ -159,6 +167,6 @@ def _features(at: np.ndarray, scores: np.ndarray) -> np.ndarray:
             np.log1p(at**2) / 2,
             np.log((at - low + from_low) / (from_low - low)),
             np.log((high - at + from_high) / (from_high + high)),
-            np.exp(-((rank[:, None] * (BUMPS - 1) - np.arange(BUMPS)) ** 2) / 0.72),
+            np.exp(-(((at[:, None] - _BUMP_CENTRES) / _BUMP_WIDTH) ** 2) / 2),
         ]
     )

@@ -18,11 +18,11 @@ _PRIOR_COLUMNS = 2.0
 # In a large table only one direction is open, and it takes the share of both.
 _PRIOR_ALONE = _PRIOR * [1, 1, 2, 2, 1]
 _CLEAR = 3.0
-# No real table follows the model exactly, and its faults add to a Bayes factor in proportion to the rows. So evidence
+# No real table follows the model exactly, and its faults weigh more in a Bayes factor the more rows it has. So evidence
 # for or against self-masking is tempered, and where the fit shows faults (_FULL_MISFIT of log-likelihood per row), a
 # rival must gain _ALLOWANCE per row for each driver after its first.
-_TRUSTED_ROWS, _MAX_TEMPERATURE = 1000, 5.0
-_FULL_MISFIT, _ALLOWANCE = 0.005, 0.0011
+_TRUSTED_ROWS = 300
+_FULL_MISFIT, _ALLOWANCE = 0.005, 0.0005
 
 
 class Entry(NamedTuple):
@@ -70,7 +70,7 @@ def compete(track: Track, rival: Rival, declared: Form | None, curved: float, te
             misfit = np.clip(min(slack, plain_slack) / rows / _FULL_MISFIT, 0, 1)
             allowance = _ALLOWANCE * rows * max(len(set(rival.drivers)) - 1, 0) * misfit
             advantage += slack - plain_slack + allowance
-            advantage /= min(1 + rows / _TRUSTED_ROWS, _MAX_TEMPERATURE)
+            advantage /= 1 + np.sqrt(rows / _TRUSTED_ROWS)
         entry.fits[form.direction], entry.evidence[KINDS.index(form.direction)] = fit, ignorable + advantage
     return entry
 

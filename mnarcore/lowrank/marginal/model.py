@@ -97,8 +97,8 @@ class MarginalModel:
         return filled
 
     def quantiles(self, values: np.ndarray, absent: np.ndarray, shares: list[float], seed: int) -> np.ndarray:
-        """One table per share, over the uncertainty of the parameters too. Categories keep their probabilities."""
-        tables = np.stack([self.expectation(values, absent) if self.categories else values] * len(shares))
+        """One table per share, over the uncertainty of the parameters too. Categories are left as they are."""
+        tables = np.stack([values] * len(shares))
         doubt = self._doubt(_INTERVAL_DRAWS // 2, np.random.default_rng(seed))
         doubt = np.concatenate([doubt, -doubt], axis=1)
         for chunk, rows in self._chunks(values, absent, _INTERVAL_DRAWS):

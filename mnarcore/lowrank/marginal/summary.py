@@ -25,9 +25,17 @@ class Summary(NamedTuple):
     piles: tuple[Points | None, Points | None]
 
 
-def summarise(axis: Axis, places: Places, mean: np.ndarray, variance: np.ndarray) -> Summary:
-    """Sufficient statistics of the known values, given what the other columns predict for each."""
-    size = len(axis.edges)
+def per_segment(axis: Axis, places: Places, values: np.ndarray) -> np.ndarray:
+    """The tally of the values that are not in a pile."""
+    counts = axis.tally(values[(places.cell > 0) & (places.cell < len(axis.edges))])
+    counts[1] += counts[0]
+    counts[-2] += counts[-1]
+    return counts[1:-1]
+
+
+def summarise(counts: np.ndarray, places: Places, mean: np.ndarray, variance: np.ndarray) -> Summary:
+    """Sufficient statistics of the known values, from their `counts` per segment and what the other columns predict for each."""
+    size = len(counts) + 1
     segment, fraction = places.segment, places.fraction
     piled = [places.cell == 0, places.cell == size]
     low, high = (condense(mean[rows], variance[rows]) if rows.any() else None for rows in piled)
@@ -51,7 +59,7 @@ def summarise(axis: Axis, places: Places, mean: np.ndarray, variance: np.ndarray
         gram[1:size, column] += part
     gram[size, size:] = both.sum(), pulls.sum()
     gram[-1, -1] = pull @ mean
-    return Summary(gram + np.triu(gram, 1).T, np.bincount(segment, minlength=size - 1), (low, high))
+    return Summary(gram + np.triu(gram, 1).T, counts, (low, high))
 
 
 def condense(mean: np.ndarray, variance: np.ndarray) -> Points:

@@ -10,7 +10,7 @@ from mnarcore.lowrank.marginal.column import ColumnFit, fit_column
 from mnarcore.lowrank.marginal.curve import ALPHA, BETA, FLOOR, INTERCEPT, SLOPES, Curve, Form
 from mnarcore.lowrank.marginal.likelihood import Gaps, hazard
 from mnarcore.lowrank.marginal.posterior import Posterior
-from mnarcore.lowrank.marginal.summary import condense, summarise
+from mnarcore.lowrank.marginal.summary import condense, per_segment, summarise
 from mnarcore.lowrank.marginal.warp import warp_of
 
 # With more values than this the data settle the shape, and a straight warp needs no hypothesis of its own.
@@ -28,17 +28,15 @@ class Track:
         self.known, self.unknown = np.flatnonzero(usable), np.flatnonzero(~usable)
         self.places = axis.locate(values[self.known])
         self._own_gaps = np.flatnonzero(~usable & absent & ~shared)
-        own, recovered = ~shared[self.known], absent[self.known]
-        self._counts = [
-            np.bincount(self.places.cell, own & kind, len(axis.edges) + 1) for kind in (~recovered, recovered)
-        ]
+        self._counts = [axis.tally(values[usable & ~shared & kind]) for kind in (~absent, absent)]
+        self._per_segment = per_segment(axis, self.places, values[self.known])
         self.shared_background = 1.0
         # The joint normal sees a pile as one value and the column's model as a spread, so their scales never agree.
         self._follows = not any(axis.piles)
 
         # On its own, a column is predicted by a standard normal.
         self._mean, self._variance = np.zeros(len(values)), np.ones(len(values))
-        self._summary = summarise(axis, self.places, self._mean[self.known], self._variance[self.known])
+        self._summary = summarise(self._per_segment, self.places, self._mean[self.known], self._variance[self.known])
         self._gaps: Gaps | None = None
         shapes = (True, False) if len(self.known) <= _FEW_VALUES else (True,)
         self.alone = {c: fit_column(Curve(axis, Form(curved=c)), self._summary, None) for c in shapes}
@@ -49,7 +47,7 @@ class Track:
         """Take `fit` as the column's model, and return the known values on the scale of the joint normal."""
         if self._follows or not self.tried:
             self.warp = warp_of(fit, self._mean, self._variance)
-            self.stretch = float(self._summary.per_segment @ np.log(fit.curve.rises(fit.x) / self.axis.widths))
+            self.stretch = float(self._per_segment @ np.log(fit.curve.rises(fit.x) / self.axis.widths))
         if fit.curve.form.masked and self.shared.any():
             expected = self.posterior(fit, self.shared, np.zeros(self.shared.sum())).chance.mean()
             self.shared_background = float(np.clip((self.absent[self.shared].mean() - expected) / (1 - expected), 0, 1))
@@ -75,7 +73,7 @@ class Track:
         leverage = min(freedom / len(self.known), 0.5)
         self._mean, self._variance = mean.copy(), variance
         self._mean[self.known] -= leverage / (1 - leverage) * (z[self.known] - mean[self.known])
-        self._summary = summarise(self.axis, self.places, self._mean[self.known], variance[self.known])
+        self._summary = summarise(self._per_segment, self.places, self._mean[self.known], variance[self.known])
         self._gaps = None
 
     def attempt(self, form: Form) -> ColumnFit:
