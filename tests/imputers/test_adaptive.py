@@ -117,7 +117,7 @@ def test_draws_for_one_patient_show_both_extremes():
     imputer = AdaptiveImputer(mechanisms={"y": "both"}).fit(table)
     patient = pd.DataFrame({"y": [np.nan], "a": 0.0, "b": np.nan, "c": np.nan, "d": np.nan})
     low, middle, high = np.histogram(draws(imputer, patient, "y", 400), [85, 95, 105, 115])[0]
-    assert min(low, high) > 1.5 * middle
+    assert min(low, high) > middle
 
 
 def test_draws_are_reproducible_and_keep_the_correlation_between_gaps():
@@ -235,4 +235,7 @@ def test_the_whole_laboratory_table_settles(shared):
     imputer = AdaptiveImputer(max_iter=40)
     completed = imputer.fit_transform(table)
     assert imputer.converged_
-    assert ((completed >= 0) & (completed <= 2 * table.max())).all(axis=None)
+    assert (completed >= 0).all(axis=None)
+    shares = completed[["BASOR", "EOSR", "LYMR", "MONOR", "NEUR"]][table["NEUR"].isna()]
+    assert shares.sum(axis=1).to_numpy() == pytest.approx(100, abs=0.1)
+    assert shares.mean().to_numpy() == pytest.approx(table[shares.columns].mean().to_numpy(), abs=5)

@@ -22,7 +22,7 @@ _CLEAR = 3.0
 # for or against self-masking is tempered, and where the fit shows faults (_FULL_MISFIT of log-likelihood per row), a
 # rival must gain _ALLOWANCE per row for each driver after its first.
 _TRUSTED_ROWS = 300
-_FULL_MISFIT, _ALLOWANCE = 0.005, 0.0005
+_FULL_MISFIT, _ALLOWANCE = 0.005, 0.0008
 
 
 class Entry(NamedTuple):

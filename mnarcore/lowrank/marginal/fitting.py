@@ -17,7 +17,8 @@ from mnarcore.lowrank.marginal.track import Track
 from mnarcore.progress import report
 
 _NEIGHBOURS = 6
-_LEAST_DOUBT = 0.1
+# The probability from which a runner-up shares in the filled values, and from which self-masking gets a second hearing.
+_LEAST_DOUBT, _RETRIAL_DOUBT = 0.1, 0.01
 _ROUGH_TOL = 0.05
 _ROUGH_ITERATIONS = 8
 
@@ -57,10 +58,10 @@ def fit_marginal(
     state = _State(values, absent, axes, declared, max_iter)
     state.iterate(_ROUGH_TOL, _ROUGH_ITERATIONS)
     state.explain_gaps()
-    if state.hold_contest():
+    if state.hold_contest(provisional=True):
         # The first contest saw predictions that ignored every mechanism.
         state.iterate(_ROUGH_TOL, _ROUGH_ITERATIONS)
-        state.hold_contest()
+        state.hold_contest(provisional=False)
     converged = state.iterate(tol, max_iter)
     return state.finish(values, categories, converged)
 
@@ -162,8 +163,11 @@ class _State:
             if track.absent.any():
                 self.rivals[j] = self.drivers.explain(j, track.absent, ~track.shared)
 
-    def hold_contest(self) -> bool:
-        """Choose each incomplete column's warp and mechanism, and say whether any is self-masked."""
+    def hold_contest(self, *, provisional: bool) -> bool:
+        """Choose each incomplete column's warp and mechanism, and say whether any is self-masked.
+
+        A `provisional` contest adopts self-masking wherever it has a chance, so that the next sees it fully fitted.
+        """
         precision, moved = self.gaussian.precision, np.zeros_like(self.z)
         for j, rival in self.rivals.items():
             report(0.1 + 0.8 * (1 - 0.9 ** len(self.objective)), "Comparing mechanisms")
@@ -178,7 +182,10 @@ class _State:
         decisions = decide(list(self.entries.values()), [self.declared.get(j) for j in self.entries])
         self.decisions = dict(zip(self.entries, decisions, strict=True))
         for j, decision in self.decisions.items():
-            self._adopt(j, self.entries[j].fits[decision.kind])
+            fits = self.entries[j].fits
+            retrial = provisional and self.tracks[j].large and decision.doubt > _RETRIAL_DOUBT
+            kind = decision.alternative if retrial and not fits[decision.kind].curve.form.masked else decision.kind
+            self._adopt(j, fits[kind])
         self._set_gaussian(*self.now.moments())
         self._expect()
         return bool(self._masked())

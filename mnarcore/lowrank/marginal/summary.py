@@ -34,7 +34,7 @@ def per_segment(axis: Axis, places: Places, values: np.ndarray) -> np.ndarray:
 
 
 def summarise(counts: np.ndarray, places: Places, mean: np.ndarray, variance: np.ndarray) -> Summary:
-    """Sufficient statistics of the known values, from their `counts` per segment and what the other columns predict for each."""
+    """Sufficient statistics of the known values, from their `counts` per segment and their predictions."""
     size = len(counts) + 1
     segment, fraction = places.segment, places.fraction
     piled = [places.cell == 0, places.cell == size]
