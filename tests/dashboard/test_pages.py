@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from streamlit.testing.v1 import AppTest
 
@@ -6,6 +8,12 @@ from mnarcore.dashboard.navigation import STEPS
 from mnarcore.dashboard.visit import Upload, Visit
 from mnarcore.locations import APP_ROOT
 from mnarcore.tables import ReadOptions
+
+
+@pytest.fixture(autouse=True)
+def restore_main(monkeypatch):
+    """Streamlit leaves the page as `__main__`, which a process spawned by a later test would run again."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 
 def opened(name, frame=None):
