@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 from mnarcore import read_table
 from mnarcore.studies.settings import CheckSettings, ClassifierSettings, OutputSettings, SensitivitySettings, Settings
@@ -13,6 +14,13 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 def pytest_addoption(parser):
     parser.addoption("--real-tables", action="store_true", help="also walk the real tables through the dashboard")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Tests run side by side, and BLAS threads that fight for the cores are many times slower than one."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")
