@@ -3,8 +3,9 @@
 import streamlit as st
 
 from mnarcore.dashboard import controls, reading
-from mnarcore.dashboard.display import show
+from mnarcore.dashboard.display import download, own_name, show
 from mnarcore.dashboard.navigation import page
+from mnarcore.report.blocks import result_bytes
 from mnarcore.report.sections import data
 from mnarcore.studies.selection import MAX_OUTCOME_VALUES, is_usable
 from mnarcore.tables import outcome_values
@@ -53,3 +54,8 @@ with page("data") as visit:
     st.markdown(f"**The first {min(PREVIEW_ROWS, len(table.frame))} rows, as they were read**")
     preview = table.frame.iloc[:PREVIEW_ROWS, :PREVIEW_COLUMNS]
     st.dataframe(preview.set_axis(preview.index + 1), height=300, placeholder="–", alt="The table's first rows")
+    download(
+        "Download the table as it was read",
+        own_name(table, "as read") + ".csv",
+        lambda: result_bytes(table.frame, table),
+    )

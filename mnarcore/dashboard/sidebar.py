@@ -3,12 +3,17 @@
 from collections.abc import Callable, Sequence
 
 import streamlit as st
+from starlette.formparsers import MultiPartParser
 
 from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import download
 from mnarcore.dashboard.visit import Upload, Visit
 from mnarcore.report.reproduce import SETTINGS_FILE
 from mnarcore.studies.settings_file import dump_settings, load_settings
+from mnarcore.tables import MAX_BYTES
+
+# Streamlit's server would otherwise pass any upload of over 1 MB through a temporary file.
+MultiPartParser.spool_max_size = 2 * MAX_BYTES
 
 
 def uploader(visit: Visit, label: str, name: str, suffixes: Sequence[str], take: Callable[[Upload], None]) -> None:

@@ -1,8 +1,11 @@
+import asyncio
 import threading
 
 import pytest
+from starlette.requests import Request
 
 from mnarcore import InputError, progress
+from mnarcore.dashboard import sidebar
 from mnarcore.dashboard.jobs import Job, Jobs
 from mnarcore.dashboard.results import READS, relevant
 from mnarcore.dashboard.visit import Upload, Visit
@@ -82,3 +85,20 @@ def test_a_study_is_filed_under_every_choice_that_it_reads(study, registry, quic
         settings = settings.set(path, value)
     whole, trimmed = (repr(study(registry, each)) for each in (settings, relevant(study, settings)))
     assert whole == trimmed
+
+
+def test_a_large_upload_is_received_without_a_temporary_file(monkeypatch):
+    content = b"1,2\n" * 1_000_000
+    body = b'--x\r\nContent-Disposition: form-data; name="file"; filename="a.csv"\r\n\r\n' + content + b"\r\n--x--\r\n"
+
+    async def receive():
+        return {"type": "http.request", "body": body}
+
+    async def upload():
+        request = Request({"type": "http", "headers": [(b"content-type", b"multipart/form-data; boundary=x")]}, receive)
+        async with request.form() as form:
+            return await form["file"].read()
+
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda *_, **__: pytest.fail("the upload went to disk"))
+    assert asyncio.run(upload()) == content
+    assert sidebar.MultiPartParser.spool_max_size >= sidebar.MAX_BYTES
