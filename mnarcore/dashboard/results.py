@@ -1,5 +1,7 @@
 """Getting a study's result onto a page: only ever the one computed from the table and choices now shown."""
 
+import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -35,7 +37,7 @@ READS: dict[Study, tuple[str, ...]] = {
     run_inference: (*_IMPUTERS, "draws"),
     run_sensitivity: (*_DECISIONS, "draws", "sensitivity"),
 }
-_POLL_SECONDS = 0.4
+_POLL_SECONDS, _REDRAW_SECONDS = 0.4, 4.0
 
 
 def relevant(study: Study, settings: Settings) -> Settings:
@@ -76,7 +78,7 @@ def job_result(visit: Visit, name: str, inputs: str, work: Callable[[], Any], bu
             job.wait(_POLL_SECONDS)
         if job is not None and job.running:
             shown = job.result
-            _progress(job, name, shown)
+            _progress(job, name, time.monotonic() + (0 if shown is None else _REDRAW_SECONDS), shown)
             return shown
         if job is not None and job.succeeded:
             return job.result
@@ -86,7 +88,7 @@ def job_result(visit: Visit, name: str, inputs: str, work: Callable[[], Any], bu
             st.info("The work was cancelled.")
         if other := visit.jobs.running(name):
             st.caption("A run with your earlier choices is still going. Its result shows only with those choices.")
-            _progress(other, name, other.result)
+            _progress(other, name, math.inf, None)
 
         def start() -> None:
             visit.jobs.start(name, inputs, work)
@@ -96,8 +98,9 @@ def job_result(visit: Visit, name: str, inputs: str, work: Callable[[], Any], bu
 
 
 @st.fragment(run_every=_POLL_SECONDS)
-def _progress(job: Job, name: str, shown: Any) -> None:
-    if not job.running or job.result is not shown:
+def _progress(job: Job, name: str, redraw_from: float, shown: Any) -> None:
+    """The bar, which redraws the whole page when the work ends or, now and then, for a newer partial result."""
+    if not job.running or (job.result is not shown and time.monotonic() >= redraw_from):
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.progress(job.fraction, text=f"{inert(job.activity)}: {job.fraction:.0%}")

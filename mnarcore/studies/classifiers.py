@@ -72,7 +72,7 @@ def fit_decider(
         forest = RandomForestClassifier(
             TREES,
             min_samples_leaf=max(1, min(LEAF_SIZE, len(frame) // 20)),
-            max_samples=min(ROWS_PER_TREE, len(frame)),
+            max_samples=min(ROWS_PER_TREE, len(frame) // 2),
             class_weight=weights,
             oob_score=tuned,
             random_state=seed,
