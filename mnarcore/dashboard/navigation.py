@@ -39,7 +39,7 @@ _STYLE = """<style>
 [data-testid="stTable"] p { font-size: 0.9rem; overflow-wrap: break-word; word-break: normal; }
 [data-testid="stCaptionContainer"] { opacity: 0.8; }
 @media (max-width: 1000px) {
-  [data-testid="stSidebar"][aria-expanded="true"] { width: 210px !important; }
+  [data-testid="stSidebar"] { width: 210px !important; }
   [data-testid="stMainBlockContainer"] { padding-inline: 1rem; }
   [data-testid="stTable"] p { font-size: 0.8rem; }
 }
