@@ -14,7 +14,7 @@ from mnarcore.report.blocks import note, result_bytes
 from mnarcore.report.sections import classifier, risk
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
-from mnarcore.studies.evaluation import choose_reference
+from mnarcore.studies.evaluation import choose_reference, choose_threshold
 from mnarcore.studies.risk import run_drivers
 from mnarcore.studies.selection import prehospital, select_outcome
 from mnarcore.studies.settings import DECISIONS
@@ -66,8 +66,7 @@ with page("classifier") as visit:
     def benefit() -> None:
         chosen = kind()
         show(table, *classifier.net_benefit(result, chosen))
-        saved = settings.output.threshold
-        threshold = result.settings.cost_threshold if saved is None else saved
+        threshold = choose_threshold(result, settings.output.threshold)
         controls.share_slider(visit, "Treat above a risk of", "output.threshold", threshold, decimals=1)
         show(table, classifier.at_threshold(result, chosen, threshold))
 

@@ -20,6 +20,7 @@ from mnarcore.report.sections import classifier, data, estimates, imputation, mi
 from mnarcore.studies.check import Check, run_check
 from mnarcore.studies.classification import Classification, run_classification
 from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
+from mnarcore.studies.evaluation import choose_threshold
 from mnarcore.studies.execution import Runner
 from mnarcore.studies.imputation import Imputation, run_imputation
 from mnarcore.studies.inference import run_inference
@@ -165,8 +166,7 @@ def _classifier(result: Classification, table: Table, settings: Settings) -> lis
 
 
 def _clinical_value(result: Classification, table: Table, settings: Settings) -> list[Block]:
-    chosen = settings.output.threshold
-    threshold = result.settings.cost_threshold if chosen is None else chosen
+    threshold = choose_threshold(result, settings.output.threshold)
     blocks: list[Block] = []
     for kind in TWO_STEP_CLASSIFIERS:
         blocks += [

@@ -46,6 +46,11 @@ def choose_reference(result: Classification, wanted: str) -> str:
     return wanted if wanted in result.settings.methods else result.settings.methods[-1]
 
 
+def choose_threshold(result: Classification, wanted: float | None) -> float:
+    """The wanted threshold if there is one, or else the one that the study's costs imply."""
+    return result.settings.cost_threshold if wanted is None else wanted
+
+
 def paired_differences(result: Classification, reference: str) -> pd.DataFrame:
     """Each method minus the reference under the same classifier; gradient boosting meets the reference's forest."""
     by_model = {key: lines.set_index("split") for key, lines in result.scores.groupby(_MODEL, sort=False)}

@@ -19,7 +19,7 @@ from mnarcore.figures.names import (
 from mnarcore.report.blocks import RESEARCH_USE, Block, Chart, Grid, caution, finding, grid, note
 from mnarcore.studies import evaluation
 from mnarcore.studies.classification import COMPLETE_CASES, UNFILLED, Classification
-from mnarcore.studies.classifiers import CLASSIFIERS
+from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
 from mnarcore.studies.evaluation import NO_CLEAR_DIFFERENCE, STRATEGIES
 from mnarcore.studies.metrics import METRICS
 from mnarcore.tables import Table
@@ -78,7 +78,7 @@ def paper_tables(result: Classification) -> list[Block]:
     summary = evaluation.summarise(pd.concat([result.scores, evaluation.strategy_scores(result)]))
     ratio = number(result.settings.cost_ratio)
     return [
-        *(_paper_table(_of(summary, kind), CLASSIFIERS[kind]) for kind in ("logistic", "forest")),
+        *(_paper_table(_of(summary, kind), CLASSIFIERS[kind]) for kind in TWO_STEP_CLASSIFIERS),
         note(
             f"Mean (sd) × 100 over {result.splits_done} splits of {result.rows:,} rows, {result.events:,} of them "
             f"positive. The loss counts a missed treatment as {ratio} needless ones. Bold marks the best mean "
