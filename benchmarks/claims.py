@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import stats
 from tqdm import tqdm
 
-from mnarcore.studies.execution import Runner
+from mnarcore.execution import Runner
 from mnarcore.studies.simulation import SCENARIOS, SimulationSettings, simulate
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "paper.md"

@@ -12,7 +12,7 @@ from scipy import stats
 
 from mnarcore.imputers import AdaptiveImputer
 from mnarcore.missingness import ampute
-from mnarcore.studies.pooling import rubin
+from mnarcore.statistics.pooling import rubin
 
 IMPUTATIONS = 20
 LOADINGS = np.array([0.8, 0.8, 0.7, 0.6, 0.5])

@@ -6,10 +6,10 @@ from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import show
 from mnarcore.dashboard.navigation import link, page
 from mnarcore.dashboard.results import job_result
+from mnarcore.execution import shared_runner
 from mnarcore.report.blocks import SYNTHETIC
 from mnarcore.report.sections import story
 from mnarcore.studies.classification import iter_classification
-from mnarcore.studies.execution import shared_runner
 from mnarcore.studies.imputation import run_side_by_side
 from mnarcore.tables import load_demo
 

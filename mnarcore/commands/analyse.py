@@ -10,13 +10,13 @@ from sklearn.exceptions import ConvergenceWarning
 from mnarcore.commands.options import how_to_settle, open_table, settings_from
 from mnarcore.commands.terminal import printable, progress_bar
 from mnarcore.errors import InputError
+from mnarcore.execution import Runner
 from mnarcore.report.blocks import Block, Grid, Text, caution, finding, items, note, result_bytes
 from mnarcore.report.document import build_report
 from mnarcore.report.sections import classifier, data, estimates, imputation, missingness, scores
 from mnarcore.studies import inference
 from mnarcore.studies.check import run_check
 from mnarcore.studies.classification import run_classification
-from mnarcore.studies.execution import Runner
 from mnarcore.studies.imputation import run_imputation
 from mnarcore.studies.inspection import run_inspection
 from mnarcore.studies.settings import Settings

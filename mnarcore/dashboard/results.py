@@ -10,10 +10,10 @@ import streamlit as st
 from mnarcore.dashboard.jobs import Job
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
+from mnarcore.execution import shared_runner
 from mnarcore.report.document import Study, build_report
 from mnarcore.studies.check import run_check
 from mnarcore.studies.classification import iter_classification, run_classification
-from mnarcore.studies.execution import shared_runner
 from mnarcore.studies.imputation import run_imputation, run_side_by_side
 from mnarcore.studies.inference import run_inference
 from mnarcore.studies.inspection import run_inspection

@@ -7,7 +7,7 @@ import streamlit as st
 
 from mnarcore.dashboard.jobs import Jobs
 from mnarcore.errors import InputError
-from mnarcore.studies.execution import shared_runner, warm_up
+from mnarcore.execution import shared_runner, warm_up
 from mnarcore.studies.selection import guess_settings, is_usable, resolve
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import ReadOptions, Table, guess_predictors, load_demo, read_table

@@ -1,6 +1,6 @@
 """The imputation methods, each a scikit-learn transformer."""
 
-from mnarcore.imputers.adaptive import AdaptiveImputer
+from mnarcore.imputers.adaptive.imputer import AdaptiveImputer
 from mnarcore.imputers.base import BaseImputer
 from mnarcore.imputers.mean import MeanImputer
 from mnarcore.imputers.model import ModelImputer, ModelSirImputer

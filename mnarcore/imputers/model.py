@@ -16,7 +16,7 @@ from mnarcore.imputers.parameters import resolve_mechanisms
 from mnarcore.lowrank.em import fit_selection_model, noise_edge
 from mnarcore.lowrank.integration import Rule, quadrature, sampling
 from mnarcore.lowrank.losses import logistic
-from mnarcore.lowrank.selection import polynomial
+from mnarcore.lowrank.self_masking import polynomial
 from mnarcore.lowrank.tuning import estimate_noise
 
 # Odds that change by less than a tenth per standard deviation are reported as having no direction.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mnarcore.errors import InputError
-from mnarcore.imputers.adaptive import AdaptiveImputer
+from mnarcore.imputers.adaptive.imputer import AdaptiveImputer
 from mnarcore.imputers.base import BaseImputer
 from mnarcore.imputers.mean import MeanImputer
 from mnarcore.imputers.model import ModelImputer, ModelSirImputer

@@ -1,6 +1,17 @@
 """Exact relations between columns, such as a ratio or a total: declared, found, and made to hold."""
 
-from mnarcore.imputers.relations_formula import Relation, parse_relation
-from mnarcore.imputers.relations_search import find_relations
+import numpy as np
+import pandas as pd
+
+from mnarcore.imputers.encoding import Encoding
+from mnarcore.rules.formula import Relation, parse_relation
+from mnarcore.rules.search import search
 
 __all__ = ["Relation", "find_relations", "parse_relation"]
+
+
+def find_relations(frame: pd.DataFrame) -> list[Relation]:
+    """The weighted sums, products and ratios among the numeric columns, each with a different result."""
+    encoding = Encoding(frame, two_valued_as_categories=True)
+    measured = np.flatnonzero(~encoding.indicator)
+    return search(encoding.encode(frame)[:, measured], [encoding.names[j] for j in measured])

@@ -11,7 +11,7 @@ from mnarcore.lowrank.integration import Rule, quadrature
 from mnarcore.lowrank.losses import SquaredLoss
 from mnarcore.lowrank.proximal import minimise, solve_rows
 from mnarcore.lowrank.scaling import Scaling
-from mnarcore.lowrank.selection import Selection, SelectionLoss
+from mnarcore.lowrank.self_masking import Selection, SelectionLoss
 from mnarcore.lowrank.shrinkage import Shrinkage, soft_threshold
 
 

@@ -11,6 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from mnarcore import progress
 from mnarcore.errors import InputError
+from mnarcore.execution import Runner
 from mnarcore.figures.imputation import mechanism_curve
 from mnarcore.figures.names import method_name, variable_name
 from mnarcore.imputers import METHODS
@@ -21,7 +22,6 @@ from mnarcore.studies.check import Check, run_check
 from mnarcore.studies.classification import Classification, run_classification
 from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
 from mnarcore.studies.evaluation import choose_threshold
-from mnarcore.studies.execution import Runner
 from mnarcore.studies.imputation import Imputation, run_imputation
 from mnarcore.studies.inference import run_inference
 from mnarcore.studies.inspection import Inspection, compare_groups, run_inspection

@@ -8,8 +8,8 @@ import pandas as pd
 from sklearn.base import clone
 
 from mnarcore.errors import InputError
+from mnarcore.execution import Runner, run_tasks
 from mnarcore.missingness import ampute, mar_driver
-from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.imputation import INTERVAL_LEVEL
 from mnarcore.studies.selection import accepts, configure_imputer, exact_relations, measurements, resolve, select_finite
 from mnarcore.studies.settings import CheckSettings, Settings

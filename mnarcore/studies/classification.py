@@ -11,10 +11,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from mnarcore.errors import InputError
+from mnarcore.execution import Runner, run_tasks
 from mnarcore.imputers import METHODS
+from mnarcore.statistics.metrics import score_predictions
 from mnarcore.studies.classifiers import TWO_STEP_CLASSIFIERS, fit_decider
-from mnarcore.studies.execution import Runner, run_tasks
-from mnarcore.studies.metrics import score_predictions
 from mnarcore.studies.selection import MIN_PER_CLASS, Labelled, configure_imputer, resolve, select_labelled
 from mnarcore.studies.settings import ClassifierSettings, Settings
 from mnarcore.studies.splits import make_splits

@@ -7,9 +7,9 @@ import pandas as pd
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import roc_curve
 
-from mnarcore.studies import metrics
+from mnarcore.statistics import metrics
+from mnarcore.statistics.metrics import METRICS
 from mnarcore.studies.classification import COMPLETE_CASES, UNFILLED, Classification
-from mnarcore.studies.metrics import METRICS
 from mnarcore.studies.splits import TEST_SHARE
 
 TREAT_ALL, TREAT_NONE = "treat-all", "treat-none"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.errors import InputError
+from mnarcore.execution import Runner, run_tasks
 from mnarcore.imputers import METHODS
-from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.selection import configure_imputer, incomplete_measurements, resolve, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from mnarcore import progress
+from mnarcore.execution import Runner, run_tasks
+from mnarcore.statistics.logistic import fit_logistic
+from mnarcore.statistics.pooling import rubin
 from mnarcore.studies.classifiers import design_matrix
-from mnarcore.studies.execution import Runner, run_tasks
-from mnarcore.studies.logistic import fit_logistic
-from mnarcore.studies.pooling import rubin
 from mnarcore.studies.risk import term_steps
 from mnarcore.studies.selection import (
     configure_imputer,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.errors import InputError
+from mnarcore.execution import Runner, run_tasks
 from mnarcore.missingness import (
     LittleTest,
     co_missingness,
@@ -15,7 +16,6 @@ from mnarcore.missingness import (
     pattern_counts,
     pattern_matrix,
 )
-from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.selection import is_usable, resolve, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table, encode_outcome

@@ -8,9 +8,9 @@ import pandas as pd
 from sklearn.inspection import permutation_importance
 
 from mnarcore.errors import InputError
+from mnarcore.execution import Runner, run_tasks
 from mnarcore.studies.classification import fill_split
 from mnarcore.studies.classifiers import TWO_STEP_CLASSIFIERS, Decider, design_terms, fit_decider
-from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.imputation import INTERVAL_LEVEL, draw_row, gives_draws
 from mnarcore.studies.selection import Labelled, configure_imputer, is_measurement, resolve, select_labelled
 from mnarcore.studies.settings import Settings

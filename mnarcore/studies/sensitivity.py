@@ -9,11 +9,11 @@ import pandas as pd
 from sklearn.base import clone
 
 from mnarcore.errors import InputError
+from mnarcore.execution import Runner, run_tasks
+from mnarcore.statistics.metrics import score
 from mnarcore.studies.classification import fill_split
 from mnarcore.studies.classifiers import fit_decider
-from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.inference import METHOD, draw_with_outcome, pool_means, pool_odds_ratios
-from mnarcore.studies.metrics import score
 from mnarcore.studies.selection import (
     Labelled,
     configure_imputer,

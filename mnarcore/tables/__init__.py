@@ -1,6 +1,5 @@
 """Reading, typing and writing users' files, and the synthetic demonstration cohort."""
 
-from mnarcore.tables.files import check_output, write_atomically
 from mnarcore.tables.guesses import (
     encode_outcome,
     guess_outcome,
@@ -20,9 +19,10 @@ from mnarcore.tables.limits import (
     WRITE_SUFFIXES,
 )
 from mnarcore.tables.options import ReadOptions
-from mnarcore.tables.reading import load_demo, read_table
+from mnarcore.tables.reading.loading import load_demo, read_table
 from mnarcore.tables.table import Question, Suspect, Table, Variable
-from mnarcore.tables.writing import completed_bytes, filled_cells, frame_bytes
+from mnarcore.tables.writing.completed import completed_bytes, filled_cells, frame_bytes
+from mnarcore.tables.writing.files import check_output, write_atomically
 
 __all__ = [
     "MAX_BYTES",

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.errors import InputError
-from mnarcore.tables.clinical import is_measurement_name
-from mnarcore.tables.names import names_identifier, names_patient, names_person
 from mnarcore.tables.table import Table
 from mnarcore.tables.text import NO_WORDS, YES_WORDS, as_text, fold, name_words, quoted, tidy
+from mnarcore.tables.typing.clinical import is_measurement_name
+from mnarcore.tables.typing.names import names_identifier, names_patient, names_person
 
 # Likeliest first. Each is matched against a whole name and against its words.
 _OUTCOMES = tuple(

@@ -30,6 +30,8 @@ class Source:
     sheets: tuple[str, ...] = ()
     sheet: str | None = None
     labels: dict[int, str] = field(default_factory=dict)
+    # The labels of some of a column's codes, where the others have none and so it was not made into categories.
+    value_labels: dict[int, dict[str, str]] = field(default_factory=dict)
     # Where each column of the typed table came from. Row names, for one, are in `cells` alone.
     positions: dict[str, int] = field(default_factory=dict)
 

@@ -7,9 +7,10 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 from mnarcore import InputError, load_demo
-from mnarcore.imputers import AdaptiveImputer, adaptive
+from mnarcore.imputers import AdaptiveImputer
+from mnarcore.imputers.adaptive import imputer as adaptive
 from mnarcore.progress import listening
-from mnarcore.studies.pooling import rubin
+from mnarcore.statistics.pooling import rubin
 
 LOGITS = {
     "high": lambda z: 2 * z[:, 0] - 1.5,

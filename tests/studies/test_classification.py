@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from mnarcore import METHODS, InputError, load_demo, read_table
+from mnarcore.execution import Runner
 from mnarcore.studies import classification, evaluation
 from mnarcore.studies.classification import iter_classification, predict_split, run_classification
 from mnarcore.studies.classifiers import fit_decider
-from mnarcore.studies.execution import Runner
 from mnarcore.studies.selection import configure_imputer, guess_settings, resolve, select_labelled
 from mnarcore.studies.settings import ClassifierSettings, Settings
 from mnarcore.studies.splits import make_splits

@@ -17,11 +17,11 @@ from mnarcore.figures.names import (
     variable_name,
 )
 from mnarcore.report.blocks import RESEARCH_USE, Block, Chart, Grid, caution, finding, grid, note
+from mnarcore.statistics.metrics import METRICS
 from mnarcore.studies import evaluation
 from mnarcore.studies.classification import COMPLETE_CASES, UNFILLED, Classification
 from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
 from mnarcore.studies.evaluation import NO_CLEAR_DIFFERENCE, STRATEGIES
-from mnarcore.studies.metrics import METRICS
 from mnarcore.tables import Table
 
 _MODEL = {"Model": lambda line: model_name(line.method, line.classifier)}

@@ -8,9 +8,9 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from mnarcore.execution import Runner, run_tasks
 from mnarcore.imputers import BaseImputer, make_imputer
 from mnarcore.progress import stage
-from mnarcore.studies.execution import Runner, run_tasks
 from mnarcore.studies.simulation.oracle import candidates
 from mnarcore.studies.simulation.settings import SimulationSettings
 from mnarcore.studies.simulation.synthetic import Synthetic, draw

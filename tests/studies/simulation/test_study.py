@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from mnarcore import METHODS, InputError
+from mnarcore.execution import Runner
 from mnarcore.imputers import BaseImputer
-from mnarcore.studies.execution import Runner
 from mnarcore.studies.simulation import Scenario, SimulationSettings, simulate
 from mnarcore.studies.simulation.oracle import candidates
 from mnarcore.studies.simulation.synthetic import draw

@@ -1,0 +1,87 @@
+"""The adaptive method's verdict on each incomplete column, as figures and in plain words."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.adaptive.column import ColumnFit
+from mnarcore.adaptive.curve import SLOPES
+from mnarcore.adaptive.fitting import Finding
+from mnarcore.rules.formula import Relation
+
+_WHEN = {"high": "when high", "low": "when low", "both": "when very high or very low"}
+# Kass and Raftery's Bayes factors of 20 and 150.
+_MODERATE, _STRONG = 3.0, 5.0
+_POORLY_IDENTIFIED = 0.1
+
+
+class Verdict(NamedTuple):
+    mechanism: str
+    direction: str = "none"
+    declared: bool = False
+    driver: Hashable | None = None
+    slope: float = 0.0
+    evidence: float = np.nan
+    strength: str = "weak"
+    identification: float = np.nan
+    sentence: str = ""
+
+
+def as_table(verdicts: dict[Hashable, Verdict]) -> pd.DataFrame:
+    index = pd.Index(list(verdicts), tupleize_cols=False, name="column")
+    table = pd.DataFrame(list(verdicts.values()), index=index, columns=list(Verdict._fields))
+    drivers = pd.Series([verdict.driver for verdict in verdicts.values()], index=index, dtype=object)
+    return table.assign(driver=drivers).astype({"declared": bool, "slope": float, "evidence": float})
+
+
+def category() -> Verdict:
+    sentence = "Filled with one of its own categories, which under this model go missing whatever their value."
+    return Verdict("category", sentence=sentence)
+
+
+def computed(relation: Relation, declared: bool) -> Verdict:
+    sources = " and ".join(f"'{name}'" for name in relation.terms)
+    sentence = f"Computed from {sources}, so under this model it is estimated only where they are missing too."
+    return Verdict("computed", declared=declared, strength="strong", identification=1.0, sentence=sentence)
+
+
+def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable, companion: Hashable) -> Verdict:
+    """`driver` is the column whose values best explain the gaps; `companion`, one whose gaps bring these, or None."""
+    evidence, form = finding.decision.evidence, fit.curve.form
+    strength = "strong" if evidence >= _STRONG else "moderate" if evidence >= _MODERATE else "weak"
+    if finding.identification < _POORLY_IDENTIFIED and (form.masked or finding.decision.kind == "constant"):
+        # The evidence then rests on the column's shape alone, and unseen self-masking looks just like chance.
+        strength = "weak"
+    slope = 0.0
+    if form.masked:
+        mechanism, driver = "self-masked", None
+        slope = float(np.exp(fit.x[SLOPES]).mean()) * fit.curve.axis.spread * (-1 if form.direction == "low" else 1)
+        claim = f"missing more often {_WHEN[form.direction]}"
+    elif finding.decision.kind == "driven":
+        mechanism, claim = "other columns", f"missing according to '{driver}', not to its own value"
+    elif companion is not None:
+        mechanism, driver, claim = "other columns", companion, "missing whatever its own value"
+    else:
+        mechanism, driver, claim = "random", None, "missing by chance, whatever its own value"
+
+    if not declared:
+        sentence = f"Appears under this model to be {claim} ({strength} evidence)."
+    elif not form.masked:
+        sentence = "Taken, as you declared, to be missing for reasons unrelated to its own value under this model."
+    else:
+        support = f"give {strength} support to" if evidence > 0 else "do not support"
+        if evidence < -_MODERATE:
+            support = "speak against"
+        sentence = f"Taken, as you declared, to be {claim}; under this model the data {support} that."
+    if finding.hedge:
+        other = _WHEN.get(finding.decision.alternative, "whatever its own value")
+        sentence += f" It may instead be missing {other}, and the filled values allow for both."
+    if companion is not None:
+        sentence += f" It is often missing when '{companion}' is."
+    if finding.identification < _POORLY_IDENTIFIED and strength == "weak":
+        sentence += " The other columns say little about it, so the data can hardly check this."
+    return Verdict(
+        mechanism, form.direction, declared, driver, slope, evidence, strength, finding.identification, sentence
+    )

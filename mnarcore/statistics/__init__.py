@@ -1,0 +1,1 @@
+"""Regressions, pooling and metrics, on arrays: no settings and no Table."""

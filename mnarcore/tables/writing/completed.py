@@ -1,0 +1,179 @@
+"""The completed file, the record of what was filled, and result tables."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.errors import InputError
+from mnarcore.tables.demo import SYNTHETIC_NOTE
+from mnarcore.tables.source import Dialect
+from mnarcore.tables.table import Table, Variable
+from mnarcore.tables.text import counted, tidy
+from mnarcore.tables.typing.numerals import PLAIN_NUMBER
+from mnarcore.tables.writing.encoders import (
+    checked_suffix,
+    column_text,
+    delimited_bytes,
+    parquet_bytes,
+    standard_dialect,
+    xlsx_bytes,
+)
+
+
+def completed_bytes(
+    table: Table,
+    completed: pd.DataFrame,
+    *,
+    suffix: str = ".csv",
+    about: Mapping[str, str] | None = None,
+    round_filled: bool = False,
+    keep_dialect: bool = False,
+) -> bytes:
+    """Every row and column of the original file, with its gaps filled from `completed`.
+
+    `about` goes on an xlsx file's method sheet, or in a Parquet file's metadata. With `keep_dialect`, text output
+    takes the delimiter, decimal mark, encoding and line ends of a text input, and its cells letter for letter.
+    """
+    suffix = checked_suffix(suffix)
+    source = table._source
+    fills = _fills(table, completed, round_filled)
+    names = {position: name for name, position in source.positions.items()}
+    originals = [column.reset_index(drop=True) for _, column in source.cells.items()]
+
+    if suffix not in (".xlsx", ".parquet"):
+        own = source.dialect if keep_dialect else None
+        texts = [
+            _as_written(table, names.get(position), original, fills, own) for position, original in enumerate(originals)
+        ]
+        dialect = own or standard_dialect(suffix)
+        return delimited_bytes(source.headers, texts, replace(dialect, delimiter="\t") if suffix == ".tsv" else dialect)
+
+    columns = [_as_stored(table, names.get(position), original, fills) for position, original in enumerate(originals)]
+    details = {"Synthetic data": SYNTHETIC_NOTE} if table.synthetic else {}
+    details |= about or {}
+    details["Filled cells"] = counted(sum(map(len, fills.values())), "cell") + (
+        ", shaded and in italics on the Data sheet" if suffix == ".xlsx" else ""
+    )
+    details |= {
+        f"Note {number} on reading": note for number, note in enumerate(table.notes, 1) if note != SYNTHETIC_NOTE
+    }
+    if suffix == ".parquet":
+        return parquet_bytes(_distinct_headers(source.headers, names), columns, details)
+    highlighted = {source.positions[name]: table.frame.index.isin(values.index) for name, values in fills.items()}
+    return xlsx_bytes(source.headers, columns, highlighted, details)
+
+
+def filled_cells(table: Table, completed: pd.DataFrame, *, round_filled: bool = False) -> pd.DataFrame:
+    """The `row`, `column` and `value` of every filled cell. Row 1 is the first below the header."""
+    parts = [
+        pd.DataFrame({"row": values.index + 1, "column": name, "value": values.to_numpy()})
+        for name, values in _fills(table, completed, round_filled).items()
+    ]
+    if not parts:
+        return pd.DataFrame({"row": pd.array([], "int64"), "column": pd.array([], "str"), "value": np.array([])})
+    return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
+
+
+def frame_bytes(frame: pd.DataFrame, suffix: str = ".csv", *, about: Mapping[str, str] | None = None) -> bytes:
+    """Any result table as a file. The index is written only if it is named. Gaps are NA in text, as R expects."""
+    suffix = checked_suffix(suffix)
+    if any(name is not None for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    headers = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns]
+    columns = [column for _, column in frame.items()]
+    if suffix == ".xlsx":
+        return xlsx_bytes(headers, columns, {}, about or {})
+    if suffix == ".parquet":
+        return parquet_bytes(headers, columns, about or {})
+    texts = [column_text(column).mask(column.isna().to_numpy(), "NA") for column in columns]
+    return delimited_bytes(headers, texts, standard_dialect(suffix))
+
+
+def _fills(table: Table, completed: pd.DataFrame, rounded: bool) -> dict[str, pd.Series]:
+    """Per column, in the table's order, the values that `completed` has where the table has none."""
+    frame = table.frame
+    if not completed.index.is_unique or not completed.index.isin(frame.index).all():
+        raise InputError("The completed rows are not rows of this table: keep the index of its frame.")
+    given = {table.column(name): column for name, column in completed.items()}
+    fills = {}
+    for name in (name for name in frame.columns if name in given):
+        values = given[name].reindex(frame.index)[frame[name].isna()].dropna()
+        if values.empty:
+            continue
+        if frame[name].dtype != np.float64:
+            fills[name] = values.astype(object)
+        else:
+            fills[name] = _rounded(values.astype(float), table.variables[name]) if rounded else values.astype(float)
+    return fills
+
+
+def _rounded(values: pd.Series, variable: Variable) -> pd.Series:
+    if variable.decimals is None:
+        return values
+    rounded, scale = values.round(variable.decimals), 10**variable.decimals
+    if variable.lower is not None:  # rounding must not carry a value across a limit
+        rounded = rounded.mask(
+            (rounded < variable.lower) & (values >= variable.lower), math.ceil(variable.lower * scale) / scale
+        )
+    if variable.upper is not None:
+        rounded = rounded.mask(
+            (rounded > variable.upper) & (values <= variable.upper), math.floor(variable.upper * scale) / scale
+        )
+    return rounded + 0.0
+
+
+def _as_written(
+    table: Table, name: str | None, original: pd.Series, fills: dict[str, pd.Series], own: Dialect | None
+) -> pd.Series:
+    texts = column_text(original)
+    if name is None:
+        return texts
+    values = table.frame[name]
+    numeric = values.dtype == np.float64
+    if numeric and own is None:
+        # A number keeps its spelling (12.50) if that is standard, and means in the standard what it meant here.
+        plain = texts.where(texts.str.fullmatch(PLAIN_NUMBER), "nan").astype(float) == values
+        texts = texts.where(plain, column_text(values[~plain]))
+    if name in fills:
+        filled = column_text(fills[name])
+        filled = filled.str.replace(".", own.decimal) if numeric and own else filled
+        texts = texts.mask(texts.index.isin(filled.index), filled)
+    return texts
+
+
+def _as_stored(table: Table, name: str | None, original: pd.Series, fills: dict[str, pd.Series]) -> pd.Series:
+    """The column for a format that has types: numbers and dates as read, and all else as it was."""
+    column = original.mask(original == "") if original.dtype == "str" else original
+    if name is None:
+        return column
+    values = table.frame[name]
+    if values.dtype.kind in "fM" and not (
+        original.dtype.kind in "iu" and original.count() == values.count() and name not in fills
+    ):
+        column = values
+    if name not in fills:
+        return column
+    if column.dtype == "category":
+        column = column.cat.add_categories(sorted(set(fills[name]) - set(column.cat.categories)))
+    elif column.dtype.kind == "b":
+        return column.mask(column.isna(), fills[name].map({"TRUE": True, "FALSE": False}))
+    column = column.copy()
+    column.loc[fills[name].index] = fills[name].to_numpy()
+    return column
+
+
+def _distinct_headers(headers: list[str], names: dict[int, str]) -> list[str]:
+    taken = set(names.values())
+    distinct = []
+    for position, header in enumerate(headers):
+        name = names.get(position)
+        if name is None:
+            name = tidy(header)
+            while name in taken:
+                name += "_"
+            taken.add(name)
+        distinct.append(name)
+    return distinct
