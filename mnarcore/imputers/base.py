@@ -80,6 +80,7 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         self._encoding = Encoding(frame, two_valued_as_categories=self._two_valued_as_categories)
         self._bounds = resolve_bounds(self.bounds, self._encoding)
         self.notes_ = list(self._encoding.notes)
+        self.converged_ = True
         values = self._encoding.encode(frame)
         if values.size:
             self._fit(values)

@@ -35,6 +35,11 @@ def test_fills_gaps_and_leaves_its_input_alone(make, table, assert_completed):
     pd.testing.assert_frame_equal(table, original)
 
 
+def test_always_says_whether_it_converged(make, table):
+    for frame in (table, table[["v0"]] * 0):
+        assert make().fit(frame).converged_ in (True, False)
+
+
 def test_array_in_array_out(make, table):
     completed = make().fit_transform(table.to_numpy())
     assert isinstance(completed, np.ndarray)
