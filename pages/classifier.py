@@ -10,14 +10,15 @@ from mnarcore.dashboard.display import download, file_name, how_to_reproduce, sh
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.patients import new_patient
 from mnarcore.dashboard.results import study_result
+from mnarcore.figures.names import classifier_name
+from mnarcore.prediction.classifiers import two_step_classifiers
+from mnarcore.prediction.decisions import DECISIONS
 from mnarcore.report.blocks import note, result_bytes
 from mnarcore.report.sections import classifier, risk
 from mnarcore.studies.classification import run_classification
-from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
 from mnarcore.studies.evaluation import choose_reference, choose_threshold
 from mnarcore.studies.risk import run_drivers
 from mnarcore.studies.selection import prehospital, select_outcome
-from mnarcore.studies.settings import DECISIONS
 
 with page("classifier") as visit:
     table, settings = visit.table, visit.settings
@@ -42,7 +43,9 @@ with page("classifier") as visit:
     result = study_result(visit, run_classification, "Run the comparison")
 
     def kind() -> str:
-        return controls.view("Classifier", "classifier-kind", {key: CLASSIFIERS[key] for key in TWO_STEP_CLASSIFIERS})
+        return controls.view(
+            "Classifier", "classifier-kind", {key: classifier_name(key) for key in two_step_classifiers()}
+        )
 
     def tables() -> None:
         show(table, *classifier.paper_tables(result))

@@ -1,14 +1,16 @@
 """Charts of the classifier study."""
 
 from fractions import Fraction
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from mnarcore.figures.names import fixed, method_name, model_name, variable_name
+from mnarcore.figures.names import classifier_name, fixed, method_name, model_name, variable_name
 from mnarcore.figures.style import (
     ACCENT,
+    FAMILY_COLOURS,
     GREY,
     MISSING,
     add_intervals,
@@ -20,11 +22,11 @@ from mnarcore.figures.style import (
     reference_line,
     row_chart,
 )
-from mnarcore.studies.classifiers import CLASSIFIERS
 from mnarcore.studies.evaluation import STRATEGIES
 from mnarcore.tables import Table
 
 _MOST_VARIABLES = 15
+_SHADES = (ACCENT, faded(GREY, 0.8), *FAMILY_COLOURS.values())
 
 
 def threshold_name(threshold: float) -> str:
@@ -104,8 +106,8 @@ def importance_bars(importance: pd.DataFrame, table: Table) -> go.Figure:
     wide = importance.pivot(index="variable", columns="classifier", values="auc_drop")
     wide = wide.loc[wide.mean(axis=1).nlargest(_MOST_VARIABLES).index]
     figure = row_chart([variable_name(table, name) for name in wide.index], "Fall in AUC when shuffled")
-    for kind, shade in zip(wide.columns, (ACCENT, faded(GREY, 0.8)), strict=True):
+    for kind, shade in zip(wide.columns, cycle(_SHADES)):
         figure.add_bar(
-            x=wide[kind], y=np.arange(len(wide)), orientation="h", name=CLASSIFIERS[kind], marker_color=shade
+            x=wide[kind], y=np.arange(len(wide)), orientation="h", name=classifier_name(kind), marker_color=shade
         )
     return figure

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from mnarcore.imputers import METHODS
+from mnarcore.prediction.classifiers import find_classifier
 from mnarcore.studies.classification import COMPARATORS, UNFILLED
-from mnarcore.studies.classifiers import CLASSIFIERS
 from mnarcore.studies.evaluation import STRATEGIES
 from mnarcore.tables import Table
 
@@ -21,11 +21,16 @@ def method_name(key: str, arithmetic: bool = False) -> str:
     return f"{name}, helped by arithmetic" if arithmetic else name
 
 
+def classifier_name(key: str) -> str:
+    """The name of a classifier."""
+    return find_classifier(key).label
+
+
 def model_name(method: str, classifier: str) -> str:
     """The name of a method followed by a classifier."""
     if method == UNFILLED or method in STRATEGIES:
         return method_name(method)
-    return f"{method_name(method)} + {CLASSIFIERS[classifier].lower()}"
+    return f"{method_name(method)} + {classifier_name(classifier).lower()}"
 
 
 def variable_name(table: Table, column: str) -> str:

@@ -13,14 +13,13 @@ from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner
 from mnarcore.figures.imputation import mechanism_curve
-from mnarcore.figures.names import method_name, variable_name
+from mnarcore.figures.names import classifier_name, method_name, variable_name
 from mnarcore.imputers import METHODS
 from mnarcore.report import manuscript
 from mnarcore.report.blocks import RESEARCH_USE, SYNTHETIC, Block, Chart, caution, heading, items, note
 from mnarcore.report.sections import classifier, data, estimates, imputation, missingness, risk, scores
 from mnarcore.studies.check import Check, run_check
 from mnarcore.studies.classification import Classification, run_classification
-from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
 from mnarcore.studies.evaluation import choose_threshold
 from mnarcore.studies.imputation import Imputation, run_imputation
 from mnarcore.studies.inference import run_inference
@@ -158,7 +157,7 @@ def _classifier(result: Classification, table: Table, settings: Settings) -> lis
         heading("Differences between methods"),
         *classifier.differences(result, settings.output.reference),
         heading("Errors"),
-        *(classifier.roc(result, kind) for kind in TWO_STEP_CLASSIFIERS),
+        *(classifier.roc(result, kind) for kind in result.classifiers),
         *classifier.confusion(result, result.settings.methods[0], "logistic"),
         heading("Complete and incomplete patients"),
         *classifier.subgroups(result, "logistic"),
@@ -168,9 +167,9 @@ def _classifier(result: Classification, table: Table, settings: Settings) -> lis
 def _clinical_value(result: Classification, table: Table, settings: Settings) -> list[Block]:
     threshold = choose_threshold(result, settings.output.threshold)
     blocks: list[Block] = []
-    for kind in TWO_STEP_CLASSIFIERS:
+    for kind in result.classifiers:
         blocks += [
-            heading(CLASSIFIERS[kind]),
+            heading(classifier_name(kind)),
             *classifier.calibration(result, kind),
             *classifier.net_benefit(result, kind),
         ]

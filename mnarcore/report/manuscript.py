@@ -6,10 +6,10 @@ from importlib.metadata import version
 from mnarcore.figures.classification import threshold_name
 from mnarcore.figures.names import listed, method_name, number, variable_name
 from mnarcore.imputers import METHODS
+from mnarcore.prediction.classifiers import find_classifier
 from mnarcore.report.blocks import RESEARCH_USE, Block, heading, items, note
 from mnarcore.studies.check import Check
 from mnarcore.studies.classification import Classification
-from mnarcore.studies.classifiers import TREES
 from mnarcore.studies.inference import Inference
 from mnarcore.studies.inspection import Inspection
 from mnarcore.studies.sensitivity import Sensitivity
@@ -92,8 +92,9 @@ def methods(table: Table, settings: Settings, results: list[object]) -> list[Blo
             )
         elif isinstance(result, Classification):
             chosen = result.settings
+            models = listed((find_classifier(key).description for key in result.classifiers), 99)
             sentences.append(
-                f"Logistic regression (standardised, with a weak ridge penalty) and random forests ({TREES} trees) "
+                f"{models[0].upper()}{models[1:]} "
                 f"were evaluated on {chosen.splits} stratified 80/20 splits of {result.rows:,} records, with imputers "
                 f"({listed(map(method_name, chosen.methods), 99)}) fitted on the training rows alone and without the "
                 f"outcome{', using pre-hospital variables only' if chosen.prehospital_only else ''}. "

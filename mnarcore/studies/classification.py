@@ -13,11 +13,12 @@ from sklearn.base import clone
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.imputers import METHODS
+from mnarcore.prediction.classifiers import two_step_classifiers
+from mnarcore.prediction.decisions import fit_decider
+from mnarcore.prediction.splits import MIN_PER_CLASS
 from mnarcore.statistics.metrics import score_predictions
-from mnarcore.studies.classifiers import TWO_STEP_CLASSIFIERS, fit_decider
-from mnarcore.studies.selection import MIN_PER_CLASS, Labelled, configure_imputer, resolve, select_labelled
+from mnarcore.studies.selection import Labelled, configure_imputer, resolve, select_labelled
 from mnarcore.studies.settings import ClassifierSettings, Settings
-from mnarcore.studies.splits import make_splits
 from mnarcore.tables import Table
 
 INDICATORS, UNFILLED, COMPLETE_CASES = "mean-indicators", "unfilled", "complete-cases"
@@ -53,6 +54,11 @@ class Classification:
         return dict(iter(scored.groupby(["method", "classifier"], sort=False, observed=True)))
 
     @property
+    def classifiers(self) -> list[str]:
+        """The keys of the classifiers that were trained after the imputers."""
+        return list(self.scores.classifier[self.scores.method != UNFILLED].unique())
+
+    @property
     def splits_done(self) -> int:
         """Fewer than asked for while the study is still running."""
         return int(self.scores.split.max())
@@ -78,7 +84,7 @@ def predict_split(
 ) -> tuple[pd.DataFrame, bool]:
     """One method's predictions for one split's test rows, and whether its imputer converged."""
     train, test = (data.features.iloc[rows] for rows in split)
-    outcome, kinds, converged = data.outcome[split[0]], TWO_STEP_CLASSIFIERS, True
+    outcome, kinds, converged = data.outcome[split[0]], two_step_classifiers(), True
     complete = test.notna().all(axis=1).to_numpy()
     scorable = np.ones(len(test), bool)
     if method == COMPLETE_CASES:
@@ -100,7 +106,7 @@ def predict_split(
     for kind in ("boosting",) if method == UNFILLED else kinds:
         risk, threshold = np.full(len(test), np.nan), np.nan
         if scorable.any():
-            decider = fit_decider(kind, train, outcome, settings.classifier, settings.seed)
+            decider = fit_decider(kind, train, outcome, settings.classifier.rule, settings.seed)
             risk[scorable], threshold = decider.risk(test[scorable]), decider.threshold
         columns = {"outcome": data.outcome[split[1]], "risk": risk, "treat": risk > threshold, "complete": complete}
         lines.append(pd.DataFrame({"method": method, "classifier": kind, **columns}))
@@ -117,7 +123,7 @@ def iter_classification(table: Table, settings: Settings, runner: Runner | None 
     imputers = {method: configure_imputer(method, table, settings, data.features) for method in chosen.methods}
     if chosen.comparators:
         imputers |= dict.fromkeys(COMPARATORS, configure_imputer("mean", table, settings, data.features))
-    splits = make_splits(data, chosen.splits, settings.seed)
+    splits = data.splits(chosen.splits, settings.seed)
     tasks = [(method, imputer, data, split, settings) for split in splits for method, imputer in imputers.items()]
     predictions, scores, unconverged = [], [], {}
     for done, (lines, converged) in enumerate(run_tasks(predict_split, tasks, runner, "Training and testing"), 1):

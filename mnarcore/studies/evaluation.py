@@ -7,10 +7,10 @@ import pandas as pd
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import roc_curve
 
+from mnarcore.prediction.splits import TEST_SHARE
 from mnarcore.statistics import metrics
 from mnarcore.statistics.metrics import METRICS
 from mnarcore.studies.classification import COMPLETE_CASES, UNFILLED, Classification
-from mnarcore.studies.splits import TEST_SHARE
 
 TREAT_ALL, TREAT_NONE = "treat-all", "treat-none"
 STRATEGIES = {TREAT_ALL: "Treat all", TREAT_NONE: "Treat no one"}

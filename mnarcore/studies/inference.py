@@ -12,9 +12,9 @@ import pandas as pd
 
 from mnarcore import progress
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.prediction.design import design_matrix
 from mnarcore.statistics.logistic import fit_logistic
 from mnarcore.statistics.pooling import rubin
-from mnarcore.studies.classifiers import design_matrix
 from mnarcore.studies.risk import term_steps
 from mnarcore.studies.selection import (
     configure_imputer,

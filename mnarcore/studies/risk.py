@@ -9,12 +9,13 @@ from sklearn.inspection import permutation_importance
 
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.prediction.classifiers import two_step_classifiers
+from mnarcore.prediction.decisions import Decider, fit_decider
+from mnarcore.prediction.design import design_terms
 from mnarcore.studies.classification import fill_split
-from mnarcore.studies.classifiers import TWO_STEP_CLASSIFIERS, Decider, design_terms, fit_decider
 from mnarcore.studies.imputation import INTERVAL_LEVEL, draw_row, gives_draws
 from mnarcore.studies.selection import Labelled, configure_imputer, is_measurement, resolve, select_labelled
 from mnarcore.studies.settings import Settings
-from mnarcore.studies.splits import make_splits
 from mnarcore.tables import Table, Variable
 
 IMPORTANCE_SPLITS = 3
@@ -45,8 +46,8 @@ def fit_risk_model(table: Table, settings: Settings, runner: Runner | None = Non
 def _fit_on_all(imputer: Any, data: Labelled, settings: Settings) -> tuple[Any, dict[str, Decider]]:
     filled = imputer.fit_transform(data.features)
     return imputer, {
-        kind: fit_decider(kind, filled, data.outcome, settings.classifier, settings.seed)
-        for kind in TWO_STEP_CLASSIFIERS
+        kind: fit_decider(kind, filled, data.outcome, settings.classifier.rule, settings.seed)
+        for kind in two_step_classifiers()
     }
 
 
@@ -71,6 +72,8 @@ class PatientRisk:
 
 def assess_patient(model: RiskModel, values: dict[str, Any], classifier: str = "logistic") -> PatientRisk:
     """The risk of a new patient. A variable that is absent from `values`, or None, is missing."""
+    if classifier not in model.deciders:
+        raise InputError(f"The model has no classifier '{classifier}'; choose one of {', '.join(model.deciders)}.")
     row = _patient_row(model, values)
     decider = model.deciders[classifier]
     risk = float(decider.risk(model.imputer.transform(row))[0])
@@ -132,8 +135,8 @@ def _explain_split(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     _, train, test = fill_split(imputer, *(data.features.iloc[rows] for rows in split))
     models = {
-        kind: fit_decider(kind, train, data.outcome[split[0]], settings.classifier, settings.seed).model
-        for kind in TWO_STEP_CLASSIFIERS
+        kind: fit_decider(kind, train, data.outcome[split[0]], settings.classifier.rule, settings.seed).model
+        for kind in two_step_classifiers()
     }
     drops = []
     for kind, model in models.items():
@@ -144,7 +147,7 @@ def _explain_split(
             pd.DataFrame({"classifier": kind, "variable": test.columns, "auc_drop": shuffled.importances_mean})
         )
     terms = term_steps(data.features[train.columns])
-    scaler, regression = models["logistic"][-2:]
+    scaler, regression = models["logistic"][-1]
     return terms.assign(log_odds=regression.coef_[0] / scaler.scale_ * terms.per), pd.concat(drops)
 
 
@@ -153,7 +156,7 @@ def run_drivers(table: Table, settings: Settings, runner: Runner | None = None) 
     settings = resolve(table, settings)
     data = select_labelled(table, settings)
     imputer = configure_imputer(settings.method, table, settings, data.features)
-    tasks = [(imputer, data, split, settings) for split in make_splits(data, IMPORTANCE_SPLITS, settings.seed)]
+    tasks = [(imputer, data, split, settings) for split in data.splits(IMPORTANCE_SPLITS, settings.seed)]
     terms, drops = zip(*run_tasks(_explain_split, tasks, runner, "Shuffling each variable"), strict=True)
     odds = pd.concat(terms).groupby(["variable", "level"], sort=False, dropna=False, as_index=False).mean()
     importance = pd.concat(drops).groupby(["classifier", "variable"], sort=False, as_index=False).mean()

@@ -9,6 +9,7 @@ import pandas as pd
 from mnarcore.errors import InputError
 from mnarcore.imputers import METHODS, BaseImputer, make_imputer
 from mnarcore.imputers.relations import Relation, find_relations, parse_relation
+from mnarcore.prediction.splits import MIN_PER_CLASS, make_splits
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import (
     Table,
@@ -20,7 +21,6 @@ from mnarcore.tables import (
     outcome_values,
 )
 
-MIN_PER_CLASS = 5
 MAX_OUTCOME_VALUES = 20
 _COLUMN_PATHS = ("outcome", "patient_id", "check.column", "check.driver", "sensitivity.column")
 
@@ -114,6 +114,10 @@ class Labelled:
     outcome: np.ndarray
     patients: np.ndarray
     notes: tuple[str, ...]
+
+    def splits(self, count: int, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Positions of the training and test rows of each split."""
+        return make_splits(self.outcome, self.patients, count, seed)
 
 
 def select_outcome(table: Table, settings: Settings) -> tuple[pd.Series, list[str]]:

@@ -10,9 +10,9 @@ from sklearn.base import clone
 
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.prediction.decisions import fit_decider
 from mnarcore.statistics.metrics import score
 from mnarcore.studies.classification import fill_split
-from mnarcore.studies.classifiers import fit_decider
 from mnarcore.studies.inference import METHOD, draw_with_outcome, pool_means, pool_odds_ratios
 from mnarcore.studies.selection import (
     Labelled,
@@ -25,7 +25,6 @@ from mnarcore.studies.selection import (
     select_outcome,
 )
 from mnarcore.studies.settings import Settings
-from mnarcore.studies.splits import make_splits
 from mnarcore.tables import Table, Variable
 
 
@@ -97,7 +96,7 @@ def _decisions(
     records = []
     for amount in amounts:
         decider = fit_decider(
-            "logistic", shift(filled_train, train, amount), data.outcome[split[0]], s.classifier, s.seed
+            "logistic", shift(filled_train, train, amount), data.outcome[split[0]], s.classifier.rule, s.seed
         )
         risk = decider.risk(shift(filled_test, test, amount))
         measures = score(outcome, risk, risk > decider.threshold, ratio)
@@ -141,7 +140,7 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
         else:
             tasks += [
                 (_decisions, clone(predictor).set_params(**extra), data, split, shift, amounts, settings)
-                for split in make_splits(data, chosen.splits, settings.seed)
+                for split in data.splits(chosen.splits, settings.seed)
                 for extra, amounts in fits
             ]
     results = list(run_tasks(operator.call, tasks, runner, "Trying each assumption"))

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from mnarcore.errors import InputError
 from mnarcore.imputers import METHODS
+from mnarcore.prediction.decisions import DECISIONS, DecisionRule
 from mnarcore.studies.simulation import SimulationSettings
 from mnarcore.tables import ReadOptions
 
@@ -25,11 +26,6 @@ HIDING = {
     "mcar": "Completely at random (MCAR)",
 }
 LINKS = {"logistic": "Logistic", "probit": "Probit"}
-DECISIONS = {
-    "threshold": "Treat above the risk that the costs imply",
-    "tuned": "Tune the threshold on the training patients",
-    "weights": "Weight the classes, and treat above one half",
-}
 PERTURBATIONS = {"shift": "Shift the filled values", "slope": "Change how strongly the value drives its own absence"}
 TUNABLE = ("penalty", "rank", "noise_variance")
 COMPARED_METHODS = ("adaptive", "model", "mask-soft", "soft", "mean")
@@ -101,9 +97,14 @@ class ClassifierSettings:
         _require_ranges(self)
 
     @property
+    def rule(self) -> DecisionRule:
+        """How a risk becomes a decision."""
+        return DecisionRule(self.decision, self.cost_ratio)
+
+    @property
     def cost_threshold(self) -> float:
         """The risk above which treating has the lower expected loss."""
-        return 1 / (1 + self.cost_ratio)
+        return self.rule.cost_threshold
 
 
 @dataclass(frozen=True, kw_only=True)

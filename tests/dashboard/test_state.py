@@ -72,7 +72,7 @@ def test_choosing_an_outcome_takes_it_out_of_the_variables(visit):
 
 @pytest.mark.parametrize("study", READS, ids=lambda study: study.__name__)
 def test_a_study_is_filed_under_every_choice_that_it_reads(study, registry, quick, monkeypatch):
-    monkeypatch.setattr("mnarcore.studies.classifiers.TREES", 5)
+    monkeypatch.setattr("mnarcore.prediction.classifiers.TREES", 5)
     settings = guess_settings(registry, quick)
     for path, value in {
         "seed": 5,

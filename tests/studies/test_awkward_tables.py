@@ -33,7 +33,7 @@ TABLES = {
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("name", TABLES)
 def test_each_study_answers_or_says_why_not(name, registry_frame, as_table, quick, monkeypatch):
-    monkeypatch.setattr("mnarcore.studies.classifiers.TREES", 10)
+    monkeypatch.setattr("mnarcore.prediction.classifiers.TREES", 10)
     make, inapplicable = TABLES[name]
     table = as_table(make(registry_frame))
     columns = tuple(column for column in table.frame if column not in ("patient_id", "died"))

@@ -8,10 +8,8 @@ from mnarcore import METHODS, InputError, load_demo, read_table
 from mnarcore.execution import Runner
 from mnarcore.studies import classification, evaluation
 from mnarcore.studies.classification import iter_classification, predict_split, run_classification
-from mnarcore.studies.classifiers import fit_decider
 from mnarcore.studies.selection import configure_imputer, guess_settings, resolve, select_labelled
 from mnarcore.studies.settings import ClassifierSettings, Settings
-from mnarcore.studies.splits import make_splits
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +26,7 @@ def brief(quick):
 def test_neither_test_rows_nor_outcome_reach_the_imputer(method, registry, quick, monkeypatch):
     settings = resolve(registry, quick)
     data = select_labelled(registry, settings)
-    [split] = make_splits(data, 1, 0)
+    [split] = data.splits(1, 0)
     fitted, fill_split = [], classification.fill_split
 
     def spy(*arguments):
@@ -37,7 +35,7 @@ def test_neither_test_rows_nor_outcome_reach_the_imputer(method, registry, quick
         return filled
 
     monkeypatch.setattr(classification, "fill_split", spy)
-    monkeypatch.setattr(classification, "TWO_STEP_CLASSIFIERS", ("logistic",))
+    monkeypatch.setattr(classification, "two_step_classifiers", lambda: ("logistic",))
     other_test, other_train = data.features.copy(), data.features.copy()
     other_test.iloc[split[1], 2:] *= 1.5
     other_train.iloc[split[0][:50], 2:] *= 1.5
@@ -102,28 +100,11 @@ def test_a_verdict_needs_an_interval_clear_of_zero(result):
     assert paired.groupby("measure").verdict.agg(set).to_dict() == {"loss": {"better"}, "auc": {"no clear difference"}}
 
 
-def test_costs_enter_by_weights_or_by_threshold_and_never_both(registry):
-    frame, outcome = registry.frame[["hr", "age"]], (registry.frame.died == "yes").to_numpy(int)
-    plain, weighted = (
-        fit_decider("logistic", frame, outcome, ClassifierSettings(decision=rule), 0)
-        for rule in ("threshold", "weights")
-    )
-    assert (plain.threshold, weighted.threshold) == (1 / 6, 0.5)
-    assert plain.risk(frame).mean() == pytest.approx(outcome.mean(), abs=0.01)
-    assert weighted.risk(frame).mean() > outcome.mean() + 0.15
-    assert 0.03 < fit_decider("forest", frame, outcome, ClassifierSettings(decision="tuned"), 0).threshold < 0.4
-
-
-def test_a_forest_does_not_hide_gaps(registry):
-    with pytest.raises(InputError, match="left gaps in 'sbp'"):
-        fit_decider("forest", registry.frame[["sbp"]], np.arange(300) % 2, ClassifierSettings(), 0)
-
-
 def test_a_patients_rows_stay_together(registry_frame, as_table):
     table = as_table(registry_frame.assign(patient_id=np.repeat(registry_frame.patient_id[:100], 3).to_numpy()))
     data = select_labelled(table, guess_settings(table))
     identifiers = table.frame.patient_id.to_numpy()
-    for train, test in make_splits(data, 5, 0):
+    for train, test in data.splits(5, 0):
         assert not set(identifiers[train]) & set(identifiers[test])
         assert (len(train), len(test)) == (240, 60)
 

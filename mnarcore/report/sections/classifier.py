@@ -6,6 +6,7 @@ from scipy.stats import binom
 from mnarcore.figures import classification as figures
 from mnarcore.figures.names import (
     BLANK,
+    classifier_name,
     fixed,
     interval,
     listed,
@@ -20,7 +21,6 @@ from mnarcore.report.blocks import RESEARCH_USE, Block, Chart, Grid, caution, fi
 from mnarcore.statistics.metrics import METRICS
 from mnarcore.studies import evaluation
 from mnarcore.studies.classification import COMPLETE_CASES, UNFILLED, Classification
-from mnarcore.studies.classifiers import CLASSIFIERS, TWO_STEP_CLASSIFIERS
 from mnarcore.studies.evaluation import NO_CLEAR_DIFFERENCE, STRATEGIES
 from mnarcore.tables import Table
 
@@ -40,8 +40,8 @@ def target(table: Table, outcome: str) -> str:
 
 
 def _of(data: pd.DataFrame, classifier: str) -> pd.DataFrame:
-    """One classifier's lines, with those that belong to neither."""
-    return data[data.classifier.isin([classifier, "boosting", "none"])]
+    """One classifier's lines, with those that belong to none."""
+    return data[(data.classifier == classifier) | data.method.isin([UNFILLED, *STRATEGIES])]
 
 
 def headline(result: Classification, reference: str) -> list[Block]:
@@ -78,7 +78,7 @@ def paper_tables(result: Classification) -> list[Block]:
     summary = evaluation.summarise(pd.concat([result.scores, evaluation.strategy_scores(result)]))
     ratio = number(result.settings.cost_ratio)
     return [
-        *(_paper_table(_of(summary, kind), CLASSIFIERS[kind]) for kind in TWO_STEP_CLASSIFIERS),
+        *(_paper_table(_of(summary, kind), classifier_name(kind)) for kind in result.classifiers),
         note(
             f"Mean (sd) × 100 over {result.splits_done} splits of {result.rows:,} rows, {result.events:,} of them "
             f"positive. The loss counts a missed treatment as {ratio} needless ones. Bold marks the best mean "
@@ -146,7 +146,9 @@ def differences(result: Classification, reference: str) -> list[Block]:
 
 def roc(result: Classification, classifier: str) -> Chart:
     """ROC curves of one classifier."""
-    return Chart(f"ROC curves: {CLASSIFIERS[classifier]}", figures.roc(_of(evaluation.roc_curves(result), classifier)))
+    return Chart(
+        f"ROC curves: {classifier_name(classifier)}", figures.roc(_of(evaluation.roc_curves(result), classifier))
+    )
 
 
 def confusion(result: Classification, method: str, classifier: str) -> list[Block]:
@@ -169,7 +171,7 @@ def calibration(result: Classification, classifier: str) -> list[Block]:
         "Intercept": lambda line: fixed(line.intercept, 2, "+"),
         "Brier score": lambda line: fixed(line.brier, 3),
     }
-    curves, name = _of(evaluation.calibration_curves(result), classifier), CLASSIFIERS[classifier]
+    curves, name = _of(evaluation.calibration_curves(result), classifier), classifier_name(classifier)
     weighted = [caution("Class weights inflate the risks on purpose, so they cannot be read as probabilities.")]
     slopes = scores.slope[scores.classifier == classifier]
     return [
@@ -191,11 +193,11 @@ def net_benefit(result: Classification, classifier: str) -> list[Block]:
     gain = 1000 * (there.net_benefit[there.classifier == classifier] - best_rule)
     return [
         finding(
-            f"{CLASSIFIERS[classifier]}: at a threshold of {figures.threshold_name(threshold)}, the net benefit over "
+            f"{classifier_name(classifier)}: at a threshold of {figures.threshold_name(threshold)}, the net benefit over "
             f"the better of 'treat all' and 'treat no one' is {span(gain, 0, '+')} "
             "rightly treated patients per 1,000."
         ),
-        Chart(f"Decision curve: {CLASSIFIERS[classifier]}", figures.decision_curve(curves, threshold)),
+        Chart(f"Decision curve: {classifier_name(classifier)}", figures.decision_curve(curves, threshold)),
     ]
 
 
@@ -230,5 +232,5 @@ def subgroups(result: Classification, classifier: str) -> list[Block]:
         first = lines.iloc[0]
         who = "Complete patients" if complete else "Patients with a missing value"
         size = f"{first.patients:,.0f} per test set, {percent(first.event_rate)} positive"
-        blocks.append(grid(f"{who} ({size}): {CLASSIFIERS[classifier].lower()}, × 100", lines, columns))
+        blocks.append(grid(f"{who} ({size}): {classifier_name(classifier).lower()}, × 100", lines, columns))
     return blocks

@@ -15,8 +15,9 @@ def drivers(result: Drivers, table: Table) -> list[Block]:
     columns = {
         "Variable": lambda line: term_name(table, line.variable, line.level, line.per),
         "Odds ratio": lambda line: fixed(line.odds_ratio, 2),
-        "Fall in AUC, logistic": lambda line: fixed(line.auc_drop_logistic, 3),
-        "Fall in AUC, forest": lambda line: fixed(line.auc_drop_forest, 3),
+    } | {
+        f"Fall in AUC, {key}": lambda line, key=key: fixed(falls[f"auc_drop_{key}"][line.variable], 3)
+        for key in result.importance.classifier.unique()
     }
     return [
         finding(f"The classifiers lean most on {leading}." if leading else "No variable helps the classifiers much."),

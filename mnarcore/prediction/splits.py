@@ -4,16 +4,18 @@ import numpy as np
 from sklearn.model_selection import StratifiedShuffleSplit
 
 from mnarcore.errors import InputError
-from mnarcore.studies.selection import MIN_PER_CLASS, Labelled
 
 TEST_SHARE = 0.2
+MIN_PER_CLASS = 5
 
 
-def make_splits(data: Labelled, count: int, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
+def make_splits(
+    outcome: np.ndarray, patients: np.ndarray, count: int, seed: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
     """Row positions of `count` random 80/20 splits. Asking for fewer gives the first of the same splits."""
-    _, patient = np.unique(data.patients, return_inverse=True)
-    has_event = np.bincount(patient, weights=data.outcome) > 0
-    has_other = np.bincount(patient, weights=1 - data.outcome) > 0
+    _, patient = np.unique(patients, return_inverse=True)
+    has_event = np.bincount(patient, weights=outcome) > 0
+    has_other = np.bincount(patient, weights=1 - outcome) > 0
     # Patients are stratified by the class that fewer of them show.
     strata = min(has_event, has_other, key=np.sum)
     if strata.sum() < MIN_PER_CLASS:

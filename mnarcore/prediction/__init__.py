@@ -1,0 +1,1 @@
+"""Classifiers, decision rules and splits, on plain frames and arrays."""
