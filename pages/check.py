@@ -8,11 +8,11 @@ from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import study_result
 from mnarcore.figures.names import method_name
 from mnarcore.figures.scores import filled_against_true
+from mnarcore.missingness.amputation import HIDING, LINKS
 from mnarcore.report.blocks import Chart
 from mnarcore.report.sections import scores
 from mnarcore.studies.check import default_column, default_rate, run_check
 from mnarcore.studies.selection import measurements, select_variables
-from mnarcore.studies.settings import HIDING, LINKS
 
 with page("check") as visit:
     table, chosen = visit.table, visit.settings.check

@@ -7,8 +7,8 @@ from mnarcore.dashboard.display import how_to_reproduce, show
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import job_result
 from mnarcore.execution import shared_runner
+from mnarcore.missingness.amputation import HIDING, LINKS
 from mnarcore.report.sections import scores
-from mnarcore.studies.settings import HIDING, LINKS
 from mnarcore.studies.simulation import SCENARIOS, TUNINGS, simulate
 
 CUSTOM_NUMBERS = {

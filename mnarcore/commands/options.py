@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from mnarcore.errors import InputError
-from mnarcore.figures.names import listed
 from mnarcore.studies.selection import guess_settings, resolve
 from mnarcore.studies.settings import Settings
 from mnarcore.studies.settings_file import MAX_BYTES, load_settings
 from mnarcore.tables import Question, Table, read_table
+from mnarcore.tables.text import listed
 
 _SECTIONS = {"classify": "classifier", "check": "check", "simulate": "simulation"}
 # Where each option is kept in the settings; "{}" is the command's own section.

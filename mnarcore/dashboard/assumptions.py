@@ -7,10 +7,11 @@ import streamlit as st
 from mnarcore.dashboard import controls
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
-from mnarcore.figures.names import listed, method_name, variable_name
+from mnarcore.figures.names import method_name, variable_name
 from mnarcore.imputers import METHODS
+from mnarcore.imputers.parameters import MECHANISMS
 from mnarcore.studies.selection import accepts, incomplete_measurements, select_variables
-from mnarcore.studies.settings import MECHANISMS
+from mnarcore.tables.text import listed
 
 _TUNING_LABELS = {"penalty": "Penalty λ", "rank": "Rank", "noise_variance": "Noise variance σ²"}
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterable
 
 import pandas as pd
 
@@ -117,11 +116,3 @@ def span(values: pd.Series, decimals: int, sign: str = "") -> str:
 def p_value(value: float) -> str:
     """A p-value as journals print it."""
     return "<\N{NO-BREAK SPACE}0.001" if value < 0.001 else fixed(value, 3 if value < 0.1 else 2)
-
-
-def listed(items: Iterable[str], most: int = 6) -> str:
-    """Items in a sentence: "a, b and c", cut short if there are many."""
-    names = list(items)
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

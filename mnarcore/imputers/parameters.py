@@ -9,7 +9,13 @@ import numpy as np
 from mnarcore.errors import InputError
 from mnarcore.imputers.encoding import Encoding
 
-MECHANISMS = ("auto", "ignorable", "high", "low", "both")
+MECHANISMS = {
+    "auto": "Let the data decide",
+    "high": "Missing when high",
+    "low": "Missing when low",
+    "both": "Missing at both extremes",
+    "ignorable": "Missing for unrelated reasons",
+}
 
 
 def _number(value: Any) -> bool:

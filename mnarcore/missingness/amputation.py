@@ -9,8 +9,14 @@ from scipy import stats
 from mnarcore.errors import InputError
 from mnarcore.missingness.columns import is_measurement, measurements, named, varies
 
-MECHANISMS = ("high", "low", "both", "mar", "mcar")
-LINKS = ("logistic", "probit")
+HIDING = {
+    "high": "When high",
+    "low": "When low",
+    "both": "At both extremes",
+    "mar": "According to another variable (MAR)",
+    "mcar": "Completely at random (MCAR)",
+}
+LINKS = {"logistic": "Logistic", "probit": "Probit"}
 MIN_LEFT = 3
 
 
@@ -64,8 +70,8 @@ def mar_driver(frame: pd.DataFrame, column: Hashable) -> Hashable:
 
 
 def check_mechanism(mechanism: str, link: str) -> None:
-    if mechanism not in MECHANISMS:
-        raise InputError(f"'{mechanism}' is not a mechanism: choose from {', '.join(MECHANISMS)}.")
+    if mechanism not in HIDING:
+        raise InputError(f"'{mechanism}' is not a mechanism: choose from {', '.join(HIDING)}.")
     if link not in LINKS:
         raise InputError(f"'{link}' is not a link: choose from {', '.join(LINKS)}.")
 

@@ -4,8 +4,9 @@ import platform
 from importlib.metadata import version
 
 from mnarcore.figures.classification import threshold_name
-from mnarcore.figures.names import listed, method_name, number, variable_name
+from mnarcore.figures.names import method_name, number, variable_name
 from mnarcore.imputers import METHODS
+from mnarcore.imputers.parameters import MECHANISMS
 from mnarcore.prediction.classifiers import find_classifier
 from mnarcore.report.blocks import RESEARCH_USE, Block, heading, items, note
 from mnarcore.studies.check import Check
@@ -13,8 +14,9 @@ from mnarcore.studies.classification import Classification
 from mnarcore.studies.inference import Inference
 from mnarcore.studies.inspection import Inspection
 from mnarcore.studies.sensitivity import Sensitivity
-from mnarcore.studies.settings import MECHANISMS, Settings
+from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
+from mnarcore.tables.text import listed
 from mnarcore.version import __version__
 
 _REFERENCES = {

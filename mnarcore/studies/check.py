@@ -58,7 +58,7 @@ def _fill_hidden(imputer: Any, frame: pd.DataFrame, column: str, hidden: np.ndar
     cells = pd.DataFrame({"true": frame[column][hidden], "filled": fitted.fit_transform(amputed)[column][hidden]})
     if hasattr(fitted, "interval"):
         cells["lower"], cells["upper"] = (end[column] for end in fitted.interval(amputed[hidden], level=INTERVAL_LEVEL))
-    return cells.astype(float), bool(getattr(fitted, "converged_", True))
+    return cells.astype(float), bool(fitted.converged_)
 
 
 def score_cells(cells: pd.DataFrame, rounding: float = 0.0) -> dict[str, float]:

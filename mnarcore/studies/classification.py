@@ -96,7 +96,7 @@ def predict_split(
         train, test = train[taught], test[taught]
     else:
         fitted, filled_train, filled_test = fill_split(imputer, train, test)
-        converged = bool(getattr(fitted, "converged_", True))
+        converged = bool(fitted.converged_)
         if method == INDICATORS:
             gappy = train.columns[train.isna().any()]
             filled_train = _with_indicators(filled_train, train, gappy)

@@ -7,25 +7,12 @@ from typing import Any, Self
 
 from mnarcore.errors import InputError
 from mnarcore.imputers import METHODS
+from mnarcore.imputers.parameters import MECHANISMS
+from mnarcore.missingness.amputation import HIDING, LINKS
 from mnarcore.prediction.decisions import DECISIONS, DecisionRule
 from mnarcore.studies.simulation import SimulationSettings
 from mnarcore.tables import ReadOptions
 
-MECHANISMS = {
-    "auto": "Let the data decide",
-    "high": "Missing when high",
-    "low": "Missing when low",
-    "both": "Missing at both extremes",
-    "ignorable": "Missing for unrelated reasons",
-}
-HIDING = {
-    "high": "When high",
-    "low": "When low",
-    "both": "At both extremes",
-    "mar": "According to another variable (MAR)",
-    "mcar": "Completely at random (MCAR)",
-}
-LINKS = {"logistic": "Logistic", "probit": "Probit"}
 PERTURBATIONS = {"shift": "Shift the filled values", "slope": "Change how strongly the value drives its own absence"}
 TUNABLE = ("penalty", "rank", "noise_variance")
 COMPARED_METHODS = ("adaptive", "model", "mask-soft", "soft", "mean")

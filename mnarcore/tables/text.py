@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,11 +56,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
-def listed(items: Sequence[Any] | pd.Index, shown: int = 5) -> str:
-    words = [str(item) for item in items[:shown]]
-    if len(items) > shown:
-        words.append(f"{len(items) - shown:,} more")
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+def listed(items: Iterable[Any], shown: int = 5) -> str:
+    """Items in a sentence: "a, b and c", cut short if there are many, and empty if there are none."""
+    every = list(items)
+    words = [str(item) for item in every[:shown]]
+    if len(every) > shown:
+        words.append(f"{len(every) - shown:,} more")
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def quoted(items: Sequence[Any] | pd.Index, shown: int = 5) -> str:

@@ -9,7 +9,6 @@ from mnarcore.figures.names import (
     classifier_name,
     fixed,
     interval,
-    listed,
     method_name,
     model_name,
     number,
@@ -23,6 +22,7 @@ from mnarcore.studies import evaluation
 from mnarcore.studies.classification import COMPLETE_CASES, UNFILLED, Classification
 from mnarcore.studies.evaluation import NO_CLEAR_DIFFERENCE, STRATEGIES
 from mnarcore.tables import Table
+from mnarcore.tables.text import listed
 
 _MODEL = {"Model": lambda line: model_name(line.method, line.classifier)}
 
@@ -193,8 +193,8 @@ def net_benefit(result: Classification, classifier: str) -> list[Block]:
     gain = 1000 * (there.net_benefit[there.classifier == classifier] - best_rule)
     return [
         finding(
-            f"{classifier_name(classifier)}: at a threshold of {figures.threshold_name(threshold)}, the net benefit over "
-            f"the better of 'treat all' and 'treat no one' is {span(gain, 0, '+')} "
+            f"{classifier_name(classifier)}: at a threshold of {figures.threshold_name(threshold)}, the net benefit "
+            f"over the better of 'treat all' and 'treat no one' is {span(gain, 0, '+')} "
             "rightly treated patients per 1,000."
         ),
         Chart(f"Decision curve: {classifier_name(classifier)}", figures.decision_curve(curves, threshold)),

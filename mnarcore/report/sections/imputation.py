@@ -9,7 +9,6 @@ from mnarcore.figures.names import (
     BLANK,
     fixed,
     in_plain_names,
-    listed,
     method_name,
     number,
     percent,
@@ -18,10 +17,12 @@ from mnarcore.figures.names import (
     with_unit,
 )
 from mnarcore.imputers import METHODS
+from mnarcore.imputers.parameters import MECHANISMS
 from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, items, note
 from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
-from mnarcore.studies.settings import MECHANISMS, Settings
+from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
+from mnarcore.tables.text import listed
 from mnarcore.version import __version__
 
 _DIRECTIONS = {**MECHANISMS, "none": "Not related to its own value"}
@@ -31,7 +32,7 @@ _TUNED = {"rank_": "Rank", "penalty_": "Penalty", "noise_variance_": "Noise vari
 def headline(result: Imputation, table: Table) -> list[Block]:
     """How much was filled, and where the filled values differ most from the recorded ones."""
     count, summary = int(result.filled.sum(axis=None)), summarise_filled(result)
-    notes = imputer_notes(result.imputer.notes_, table, getattr(result.imputer, "converged_", True))
+    notes = imputer_notes(result.imputer.notes_, table, result.imputer.converged_)
     if not count:
         return [finding("There was nothing to fill in the chosen variables."), *notes]
     text = f"{method_name(result.method)} filled {count:,} values."

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.figures import missingness as figures
-from mnarcore.figures.names import fixed, listed, number, p_value, percent, term_name, variable_name
+from mnarcore.figures.names import fixed, number, p_value, percent, term_name, variable_name
 from mnarcore.report.blocks import Block, Chart, Grid, finding, grid, note
 from mnarcore.studies.inspection import Inspection
 from mnarcore.tables import Table
+from mnarcore.tables.text import listed
 
 _COMMONEST = 10
 

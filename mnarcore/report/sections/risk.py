@@ -1,10 +1,11 @@
 """What drives the risk, and a new patient's risk."""
 
 from mnarcore.figures.classification import importance_bars
-from mnarcore.figures.names import fixed, listed, method_name, percent, term_name, variable_name
+from mnarcore.figures.names import fixed, method_name, percent, term_name, variable_name
 from mnarcore.report.blocks import Block, Chart, caution, finding, grid, note
 from mnarcore.studies.risk import IMPORTANCE_SPLITS, Drivers, PatientRisk
 from mnarcore.tables import Table
+from mnarcore.tables.text import listed
 
 
 def drivers(result: Drivers, table: Table) -> list[Block]:

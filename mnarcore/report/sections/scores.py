@@ -3,21 +3,13 @@
 import pandas as pd
 
 from mnarcore.figures import scores as figures
-from mnarcore.figures.names import (
-    decimals_for,
-    fixed,
-    in_plain_names,
-    listed,
-    method_name,
-    percent,
-    quantity,
-    variable_name,
-)
+from mnarcore.figures.names import decimals_for, fixed, in_plain_names, method_name, percent, quantity, variable_name
+from mnarcore.missingness.amputation import HIDING
 from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, note
 from mnarcore.studies.check import Check, summarise_check
-from mnarcore.studies.settings import HIDING
 from mnarcore.studies.simulation import TUNINGS
 from mnarcore.tables import Table
+from mnarcore.tables.text import listed
 
 SIMULATION_ERRORS = {
     "total_error": "Total error of the estimated signal",

@@ -53,4 +53,4 @@ def _score(imputer: BaseImputer, table: Synthetic) -> tuple[tuple[float, ...], b
         filled = imputer.fit_transform(table.observed)
     theta = getattr(imputer, "theta_", np.full(filled.shape, np.nan))
     errors = table.total_error(theta), table.prediction_error(theta), table.prediction_error(filled)
-    return errors, getattr(imputer, "converged_", True)
+    return errors, imputer.converged_
