@@ -61,4 +61,4 @@ with page("check") as visit:
             },
         )
         show(table, scores.check_table(result))
-        how_to_reproduce(visit, run_check, "check")
+        how_to_reproduce(visit, run_check)

@@ -94,4 +94,4 @@ with page("classifier") as visit:
             show(table, *classifier.headline(result, settings.output.reference))
     panels |= {"What drives the risk": drivers, "New patient": lambda: new_patient(visit, kind())}
     controls.open_tab("classifier-tab", panels)
-    how_to_reproduce(visit, run_classification, "classify")
+    how_to_reproduce(visit, run_classification)

@@ -94,4 +94,4 @@ with page("imputation") as visit:
             "Convergence": lambda: show(table, *imputation.convergence(result)),
         }
         controls.open_tab("imputation-tab", (panels if result.filled_measurements else {}) | {"Download": downloads})
-        how_to_reproduce(visit, run_imputation, "impute")
+        how_to_reproduce(visit, run_imputation)

@@ -28,4 +28,4 @@ with page("missingness") as visit:
                     "Is it chance?": lambda: show(table, *missingness.chance(result)),
                 },
             )
-        how_to_reproduce(visit, run_inspection, "inspect")
+        how_to_reproduce(visit, run_inspection)

@@ -41,4 +41,4 @@ with page("simulation", uses_table=False) as visit:
     )
     if results is not None:
         show(None, *scores.simulation_summary(results), *scores.simulation_details(results))
-        how_to_reproduce(visit, simulate, "simulate")
+        how_to_reproduce(visit, simulate)

@@ -4,6 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from mnarcore.catalogue import Command
 from mnarcore.errors import InputError
 from mnarcore.studies.selection import guess_settings, resolve
 from mnarcore.studies.settings import Settings
@@ -11,33 +12,20 @@ from mnarcore.studies.settings_file import MAX_BYTES, load_settings
 from mnarcore.tables import Question, Table, read_table
 from mnarcore.tables.text import listed
 
-_SECTIONS = {"classify": "classifier", "check": "check", "simulate": "simulation"}
-# Where each option is kept in the settings; "{}" is the command's own section.
-_PATHS = {
-    **{name: name for name in ("columns", "outcome", "positive", "patient_id", "seed", "method", "draws")},
-    **{name: f"reading.{name}" for name in ("sheet", "encoding", "delimiter", "decimal", "header_row")},
-    **{name: f"output.{name}" for name in ("round_filled", "keep_dialect")},
-    **{name: f"{{}}.{name}" for name in ("methods", "repeats", "splits", "cost_ratio", "decision", "comparators")},
-    **{name: f"{{}}.{name}" for name in ("prehospital_only", "column", "rate", "link", "scenario", "tunings")},
-    "drop_impossible": "reading.drop_impossible",
-    "use_relations": "assumptions.use_relations",
-    "hide": "check.mechanism",
-}
 
-
-def settings_from(options: Namespace) -> Settings:
+def settings_from(command: Command, options: Namespace) -> Settings:
     """The saved settings, or the defaults, with the options laid over them."""
     given = {name: value for name, value in vars(options).items() if value is not None}
     settings = _saved(options.settings) if options.settings else Settings()
-    if options.command == "classify" and not options.settings:
-        settings = settings.set("classifier.comparators", False)
+    if not options.settings:
+        for path, value in command.defaults.items():
+            settings = settings.set(path, value)
     if "outcome" in given and given["outcome"] != settings.outcome:
         kept = settings.columns and tuple(name for name in settings.columns if name.lower() != given["outcome"].lower())
         settings = replace(settings, positive=None, columns=kept)
-    for name in given.keys() & _PATHS.keys():
-        settings = settings.set(_PATHS[name].format(_SECTIONS.get(options.command)), given[name])
-    if options.command == "simulate" and "seed" in given:
-        settings = settings.set("simulation.seed", given["seed"])
+    for option in command.options:
+        if option.sets and option.name in given:
+            settings = settings.set(option.sets, given[option.name])
     if "relation" in given:
         settings = settings.set("assumptions.relations", tuple(given["relation"]))
     for name, path in (("mechanism", "assumptions.mechanisms"), ("answer", "reading.answers")):
@@ -65,15 +53,15 @@ def how_to_settle(question: Question) -> str:
     return f'{question.message.rstrip(".")}; settle it with --answer "{question.column}=CHOICE" ({choices}).'
 
 
-def open_table(options: Namespace) -> tuple[Table, Settings, list[str]]:
+def open_table(command: Command, options: Namespace) -> tuple[Table, Settings, list[str]]:
     """The table, the settings that fit it, and a sentence for each thing that had to be guessed."""
-    asked = settings_from(options)
+    asked = settings_from(command, options)
     table = read_table(options.file, asked.reading)
     if options.command == "check" and asked.columns and asked.check.column:
         asked = replace(asked, columns=(*asked.columns, asked.check.column))
     # In saved settings, no outcome and no identifier are choices too.
     settings = resolve(table, asked) if options.settings else guess_settings(table, asked)
-    if options.command != "inspect":
+    if not command.accepts_doubts:
         needed = (*(settings.columns or ()), settings.outcome, settings.check.column)
         for question in table.questions:
             if asked.columns is None or question.column in needed:

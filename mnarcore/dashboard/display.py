@@ -7,13 +7,13 @@ from pathlib import PurePath
 import pandas as pd
 import streamlit as st
 
+from mnarcore.catalogue import Run, study_of
+from mnarcore.catalogue.reads import relevant
 from mnarcore.dashboard.jobs import explain
 from mnarcore.dashboard.markup import inert
-from mnarcore.dashboard.results import relevant
 from mnarcore.dashboard.visit import Visit, current_visit
 from mnarcore.report import reproduce
 from mnarcore.report.blocks import Block, Chart, Grid, Text, result_bytes
-from mnarcore.report.document import Study
 from mnarcore.tables import Table
 
 # Longer tables scroll, and draw faster as a grid than as Markdown.
@@ -117,13 +117,14 @@ def _grid(block: Grid, table: Table | None) -> None:
     st.table(pd.DataFrame(cells, columns=block.shown.columns.map(inert)), border="horizontal", hide_index=True)
 
 
-def how_to_reproduce(visit: Visit, study: Study, command: str | None = None) -> None:
+def how_to_reproduce(visit: Visit, function: Run) -> None:
     """The Python, and the command if there is one, that give the same figures."""
-    simulated = command == "simulate"
-    table = None if simulated else visit.table
-    settings = visit.settings.simulation if simulated else relevant(study, visit.settings)
+    study = study_of(function)
+    command, table, settings = study.command, visit.table if study.uses_table else None, relevant(study, visit.settings)
+    if table is None and study.reads:
+        settings = settings.get(study.reads[0])
     with st.expander("Reproduce this in Python" + (" or on the command line" if command else "")):
-        st.code(reproduce.python_code(study, table, settings), wrap_lines=True)
+        st.code(reproduce.python_code(function, table, settings), wrap_lines=True)
         if command:
             st.caption("For the command, first choose Save settings in the sidebar.")
             st.code(reproduce.command_line(command, table, visit.settings), "bash", wrap_lines=True)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mnarcore import progress
+from mnarcore.catalogue.reads import UndeclaredSetting
 from mnarcore.errors import InputError
 
 _KEPT_PER_STUDY = 3
@@ -20,7 +21,9 @@ def explain(error: Exception) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "This machine ran out of memory: choose fewer variables or a simpler method."
-    _log.error("%s at\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
+    # An undeclared setting's message holds only its path, which is what the fault's finder needs.
+    cause = repr(error) if isinstance(error, UndeclaredSetting) else type(error).__name__
+    _log.error("%s at\n%s", cause, "".join(traceback.format_tb(error.__traceback__)))
     return (
         f"mnarcore met an unexpected {type(error).__name__} in this step, which is a fault of its own; "
         "your table and choices are unharmed."

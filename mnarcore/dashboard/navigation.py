@@ -1,11 +1,11 @@
-"""The pages in order, and the frame that each is drawn in."""
+"""The way between the pages, and the frame that each is drawn in."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import streamlit as st
 
+from mnarcore.catalogue import pages
 from mnarcore.dashboard import sidebar
 from mnarcore.dashboard.jobs import explain
 from mnarcore.dashboard.markup import inert
@@ -13,24 +13,6 @@ from mnarcore.dashboard.visit import Visit, current_visit
 from mnarcore.locations import APP_ROOT
 from mnarcore.report.blocks import SYNTHETIC
 
-
-class Step(NamedTuple):
-    title: str
-    question: str
-
-
-STEPS = {
-    "start": Step("Start", "What if a value is missing because of what it would have been?"),
-    "data": Step("Data", "Which table, and which variables?"),
-    "missingness": Step("Missingness", "What is missing, and is it down to chance?"),
-    "imputation": Step("Imputation", "What were the missing values likely to be?"),
-    "classifier": Step("Classifier", "Does the way of filling the gaps change the decision?"),
-    "check": Step("Ampute and score", "How close does each method get to values that we know?"),
-    "estimates": Step("Estimates", "What are the means and odds ratios, allowing for the gaps?"),
-    "sensitivity": Step("Sensitivity", "Would the conclusions hold if the assumptions were wrong?"),
-    "report": Step("Report", "How do I hand this to a colleague?"),
-    "simulation": Step("Simulation", "Do the paper's results hold on its own simulations?"),
-}
 _ROUTED, _RESTARTED = "routed", "restarted"
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { max-width: 76rem; padding: 3.5rem 2rem 4rem; }
@@ -47,11 +29,11 @@ _STYLE = """<style>
 
 
 def _page(name: str) -> st.Page:
-    return st.Page(APP_ROOT / "pages" / f"{name}.py", title=STEPS[name].title, default=name == "start")
+    return st.Page(APP_ROOT / "pages" / f"{name}.py", title=pages()[name].title, default=name == "start")
 
 
 def _register() -> st.Page:
-    return st.navigation([_page(name) for name in STEPS], expanded=True)
+    return st.navigation([_page(name) for name in pages()], expanded=True)
 
 
 def route() -> None:
@@ -76,9 +58,9 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
             # Widgets drawn in this run would forget the visitor's first click.
             st.session_state[_RESTARTED] = True
             st.rerun()
-    st.set_page_config(page_title=f"{STEPS[name].title} · mnarcore", layout="wide")
+    st.set_page_config(page_title=f"{pages()[name].title} · mnarcore", layout="wide")
     st.html(_STYLE)
-    st.title(STEPS[name].question, anchor=False)
+    st.title(pages()[name].question, anchor=False)
     try:
         visit = current_visit()
         sidebar.draw(visit)
@@ -92,7 +74,7 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
         yield visit
     except Exception as error:
         st.error(inert(explain(error)))
-    names = list(STEPS)
+    names = list(pages())
     if following := names[names.index(name) + 1 :]:
         st.divider()
-        link(following[0], f"Next: {STEPS[following[0]].title}")
+        link(following[0], f"Next: {pages()[following[0]].title}")

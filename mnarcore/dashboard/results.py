@@ -3,70 +3,41 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
 import streamlit as st
 
+from mnarcore.catalogue import Run, Study, study_of, write_ups
+from mnarcore.catalogue.reads import guarded, relevant
 from mnarcore.dashboard.jobs import Job
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
 from mnarcore.execution import shared_runner
-from mnarcore.report.document import Study, build_report
-from mnarcore.studies.check import run_check
-from mnarcore.studies.classification import iter_classification, run_classification
-from mnarcore.studies.imputation import run_imputation, run_side_by_side
-from mnarcore.studies.inference import run_inference
-from mnarcore.studies.inspection import run_inspection
-from mnarcore.studies.risk import fit_risk_model, run_drivers
-from mnarcore.studies.sensitivity import run_sensitivity
+from mnarcore.report.document import build_report
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 
-_VARIABLES = ("reading", "columns", "outcome", "positive", "patient_id")
-_IMPUTERS = (*_VARIABLES, "seed", "assumptions")
-_DECISIONS = (*_IMPUTERS, "classifier.cost_ratio", "classifier.decision", "classifier.prehospital_only")
-# The choices that each study reads. One that is not listed is taken to read them all.
-READS: dict[Study, tuple[str, ...]] = {
-    run_inspection: _VARIABLES,
-    run_imputation: (*_IMPUTERS, "method"),
-    run_side_by_side: (*_IMPUTERS, "output.side_by_side"),
-    run_classification: (*_IMPUTERS, "classifier"),
-    run_drivers: (*_DECISIONS, "method"),
-    fit_risk_model: (*_DECISIONS, "method"),
-    run_check: (*_IMPUTERS, "check"),
-    run_inference: (*_IMPUTERS, "draws"),
-    run_sensitivity: (*_DECISIONS, "draws", "sensitivity"),
-}
 _POLL_SECONDS, _REDRAW_SECONDS = 0.4, 4.0
-
-
-def relevant(study: Study, settings: Settings) -> Settings:
-    """The settings with all that the study does not read put back to its default.
-
-    The study is given these, so that its result cannot depend on a choice that it is not filed under.
-    """
-    if study not in READS:
-        return settings
-    trimmed = Settings()
-    for path in READS[study]:
-        trimmed = trimmed.set(path, settings.get(path))
-    return trimmed
 
 
 def _inputs(study: Study, table: Table, settings: Settings) -> str:
     return f"{table.digest} {table.name} {relevant(study, settings)!r}"
 
 
-def study_result(visit: Visit, study: Study, button: str | None = None) -> Any:
-    """The study's result, or None while its progress shows. With a `button`, it waits to be asked."""
-    table, settings = visit.table, relevant(study, visit.settings)
+def study_result(visit: Visit, function: Run, button: str | None = None) -> Any:
+    """A declared study's result, or None while its progress shows. With a `button`, it waits to be asked."""
+    study, table, settings = study_of(function), visit.table, visit.settings
     extra = {}
-    if study is build_report:
-        jobs = {each: visit.jobs.find(each.__name__, _inputs(each, table, settings)) for each in READS}
+    if function is build_report:
+        jobs = {
+            each.function: visit.jobs.find(each.function.__name__, _inputs(each, table, settings))
+            for each, _ in write_ups()
+        }
         extra["known"] = {each: job.result for each, job in jobs.items() if job and job.succeeded}
-    run: Study = iter_classification if study is run_classification else study
-    inputs = _inputs(study, table, settings)
-    return job_result(visit, study.__name__, inputs, lambda: run(table, settings, shared_runner(), **extra), button)
+    work = partial(resolve_name(study.stepwise or study.run), table, guarded(study, settings), **extra)
+    return job_result(visit, function.__name__, _inputs(study, table, settings), lambda: work(shared_runner()), button)
 
 
 def job_result(visit: Visit, name: str, inputs: str, work: Callable[[], Any], button: str | None = None) -> Any:

@@ -9,7 +9,7 @@ from mnarcore.dashboard.jobs import Jobs
 from mnarcore.errors import InputError
 from mnarcore.execution import shared_runner, warm_up
 from mnarcore.studies.selection import guess_settings, is_usable, resolve
-from mnarcore.studies.settings import Settings
+from mnarcore.studies.settings import ONE_VARIABLE, Settings
 from mnarcore.tables import ReadOptions, Table, guess_predictors, load_demo, read_table
 
 
@@ -85,7 +85,7 @@ class Visit:
     def choose_columns(self, columns: list[str]) -> None:
         """Choose the variables, and let go of any choice that named one which is now left out."""
         self.change("columns", tuple(columns))
-        for path in ("check.column", "check.driver", "sensitivity.column"):
+        for path in self.settings.column_paths(ONE_VARIABLE):
             if self.settings.get(path) not in columns:
                 self.change(path, None)
 

@@ -1,6 +1,7 @@
 """The methods paragraph, its references, and the limits of the analysis."""
 
 import platform
+from collections.abc import Callable, Iterable
 from importlib.metadata import version
 
 from mnarcore.figures.classification import threshold_name
@@ -18,6 +19,9 @@ from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 from mnarcore.tables.text import listed
 from mnarcore.version import __version__
+
+# From a key of the references to its mark in the text.
+Cite = Callable[[str], str]
 
 _REFERENCES = {
     "sportisse": "Sportisse A, Boyer C, Josse J. Imputation and low-rank estimation with Missing Not At Random data. "
@@ -56,8 +60,8 @@ def limits() -> list[Block]:
     ]
 
 
-def methods(table: Table, settings: Settings, results: list[object]) -> list[Block]:
-    """A paragraph on the analyses that were really run, with numbered references."""
+def methods(table: Table, settings: Settings, accounts: Iterable[Callable[[Cite], str]]) -> list[Block]:
+    """A paragraph with the account of each analysis that was really run, and numbered references."""
     cited: list[str] = []
 
     def cite(key: str) -> str:
@@ -76,38 +80,7 @@ def methods(table: Table, settings: Settings, results: list[object]) -> list[Blo
     if declared := {name: answer for name, answer in settings.assumptions.mechanisms.items() if answer != "auto"}:
         told = (f"{variable_name(table, name)} {MECHANISMS[answer].lower()}" for name, answer in declared.items())
         sentences.append(f"Methods that model the mechanism were told the following: {listed(told, 99)}.")
-    for result in results:
-        if isinstance(result, Inspection) and not isinstance(result.little, str):
-            sentences.append(f"Missingness completely at random was assessed with Little's test {cite('little')}.")
-        elif isinstance(result, Check):
-            sentences.append(
-                f"Accuracy was checked by hiding recorded values of {variable_name(table, result.column)} up to "
-                f"{result.share_after:.0%} missing, {result.settings.repeats} times, with the same cells hidden "
-                "from every method."
-            )
-        elif isinstance(result, Inference):
-            with_outcome = result.odds_ratios is not None
-            sentences.append(
-                f"Means{' and adjusted odds ratios' if with_outcome else ''} were pooled over {len(result.draws)} "
-                f"imputations from a selection model{' that included the outcome' if with_outcome else ''}, by "
-                f"Rubin's rules with small-sample degrees of freedom {cite('rubin')}."
-            )
-        elif isinstance(result, Classification):
-            chosen = result.settings
-            models = listed((find_classifier(key).description for key in result.classifiers), 99)
-            sentences.append(
-                f"{models[0].upper()}{models[1:]} "
-                f"were evaluated on {chosen.splits} stratified 80/20 splits of {result.rows:,} records, with imputers "
-                f"({listed(map(method_name, chosen.methods), 99)}) fitted on the training rows alone and without the "
-                f"outcome{', using pre-hospital variables only' if chosen.prehospital_only else ''}. "
-                f"{_DECISIONS[chosen.decision].format(threshold=threshold_name(chosen.cost_threshold))}, a false "
-                f"negative costing {number(chosen.cost_ratio)} times a false positive. Methods were compared with "
-                f"corrected resampled t intervals {cite('nadeau')}; calibration and net benefit {cite('vickers')} "
-                f"are reported as TRIPOD+AI recommends {cite('tripod')}."
-            )
-        elif isinstance(result, Sensitivity):
-            varied = "imputed values" if result.perturbation == "shift" else "slope of the missingness mechanism"
-            sentences.append(f"A tipping-point analysis varied the {varied} of {variable_name(table, result.column)}.")
+    sentences += filter(None, (account(cite) for account in accounts))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn"))
     sentences.append(
         f"Analyses used mnarcore {__version__} (Python {platform.python_version()}, {libraries}) "
@@ -115,3 +88,46 @@ def methods(table: Table, settings: Settings, results: list[object]) -> list[Blo
     )
     references = (note(f"[{count}] {_REFERENCES[key]}") for count, key in enumerate(cited, 1))
     return [note(" ".join(sentences)), heading("References"), *references]
+
+
+def inspection(result: Inspection, table: Table, cite: Cite) -> str:
+    if isinstance(result.little, str):
+        return ""
+    return f"Missingness completely at random was assessed with Little's test {cite('little')}."
+
+
+def check(result: Check, table: Table, cite: Cite) -> str:
+    return (
+        f"Accuracy was checked by hiding recorded values of {variable_name(table, result.column)} up to "
+        f"{result.share_after:.0%} missing, {result.settings.repeats} times, with the same cells hidden "
+        "from every method."
+    )
+
+
+def inference(result: Inference, table: Table, cite: Cite) -> str:
+    with_outcome = result.odds_ratios is not None
+    return (
+        f"Means{' and adjusted odds ratios' if with_outcome else ''} were pooled over {len(result.draws)} "
+        f"imputations from a selection model{' that included the outcome' if with_outcome else ''}, by "
+        f"Rubin's rules with small-sample degrees of freedom {cite('rubin')}."
+    )
+
+
+def classification(result: Classification, table: Table, cite: Cite) -> str:
+    chosen = result.settings
+    models = listed((find_classifier(key).description for key in result.classifiers), 99)
+    return (
+        f"{models[0].upper()}{models[1:]} "
+        f"were evaluated on {chosen.splits} stratified 80/20 splits of {result.rows:,} records, with imputers "
+        f"({listed(map(method_name, chosen.methods), 99)}) fitted on the training rows alone and without the "
+        f"outcome{', using pre-hospital variables only' if chosen.prehospital_only else ''}. "
+        f"{_DECISIONS[chosen.decision].format(threshold=threshold_name(chosen.cost_threshold))}, a false "
+        f"negative costing {number(chosen.cost_ratio)} times a false positive. Methods were compared with "
+        f"corrected resampled t intervals {cite('nadeau')}; calibration and net benefit {cite('vickers')} "
+        f"are reported as TRIPOD+AI recommends {cite('tripod')}."
+    )
+
+
+def sensitivity(result: Sensitivity, table: Table, cite: Cite) -> str:
+    varied = "imputed values" if result.perturbation == "shift" else "slope of the missingness mechanism"
+    return f"A tipping-point analysis varied the {varied} of {variable_name(table, result.column)}."

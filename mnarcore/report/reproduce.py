@@ -5,8 +5,9 @@ from dataclasses import fields, is_dataclass
 from importlib import import_module
 from typing import Any
 
+from mnarcore.catalogue import Command, Run
+from mnarcore.catalogue.options import OUTPUT
 from mnarcore.locations import DATA
-from mnarcore.report.document import Study
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 
@@ -33,7 +34,7 @@ def _home(thing: Any) -> str:
     return package if thing.__name__ in getattr(import_module(package), "__all__", ()) else thing.__module__
 
 
-def python_code(study: Study, table: Table | None, settings: Any) -> str:
+def python_code(study: Run, table: Table | None, settings: Any) -> str:
     """A script that leaves the study's result in `result`. A study of no table takes its settings alone."""
     classes: set[type] = set()
     body = [f"settings = {_source(settings, classes)}"]
@@ -48,11 +49,12 @@ def python_code(study: Study, table: Table | None, settings: Any) -> str:
     return "\n".join([*sorted(imports), "", *body])
 
 
-def command_line(command: str, table: Table | None, settings: Settings) -> str:
+def command_line(command: Command, table: Table | None, settings: Settings) -> str:
     """The command that does the same with the saved settings."""
     if table is None:
         subject = settings.simulation.scenario
     else:
         subject = str(DATA / table.name) if table.synthetic else table.name
-    output = {"inspect": [], "report": ["--output", "report.html"]}.get(command, ["--output", f"{command}.csv"])
-    return shlex.join(["mnarcore", command, subject, "--settings", SETTINGS_FILE, *output])
+    suffix = command.suffixes[0] if command.suffixes else ".csv"
+    output = ["--output", command.name + suffix] if OUTPUT in command.options else []
+    return shlex.join(["mnarcore", command.name, subject, "--settings", SETTINGS_FILE, *output])

@@ -1,5 +1,6 @@
 """From a table and the user's choices to what a study works on: predictors, outcome and configured imputers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,7 +23,6 @@ from mnarcore.tables import (
 )
 
 MAX_OUTCOME_VALUES = 20
-_COLUMN_PATHS = ("outcome", "patient_id", "check.column", "check.driver", "sensitivity.column")
 
 
 def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
@@ -37,19 +37,21 @@ def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
 
 def resolve(table: Table, settings: Settings) -> Settings:
     """The settings with each column spelt as in the table, and with the variables and positive value filled in."""
-    for path in _COLUMN_PATHS:
-        if (name := settings.get(path)) is not None:
-            settings = settings.set(path, table.column(name))
-    mechanisms = {table.column(name): answer for name, answer in settings.assumptions.mechanisms.items()}
+    for path in settings.column_paths():
+        if (named := settings.get(path)) is not None:
+            settings = settings.set(path, _spelt(table, named))
     if settings.columns is None:
-        columns = [name for name in guess_predictors(table, settings.outcome) if name != settings.patient_id]
-    else:
-        columns = [table.column(name) for name in settings.columns]
-    positive = settings.positive
-    if settings.outcome is not None and positive is None and table.frame[settings.outcome].notna().any():
-        positive = guess_positive(table.frame[settings.outcome])
-    settings = replace(settings, columns=tuple(dict.fromkeys(columns)), positive=positive)
-    return settings.set("assumptions.mechanisms", mechanisms)
+        guessed = guess_predictors(table, settings.outcome)
+        settings = settings.set("columns", tuple(name for name in guessed if name != settings.patient_id))
+    if settings.outcome is not None and settings.positive is None and table.frame[settings.outcome].notna().any():
+        settings = settings.set("positive", guess_positive(table.frame[settings.outcome]))
+    return settings
+
+
+def _spelt(table: Table, named: Any) -> Any:
+    if isinstance(named, Mapping):
+        return {table.column(name): value for name, value in named.items()}
+    return tuple(dict.fromkeys(map(table.column, named))) if pd.api.types.is_list_like(named) else table.column(named)
 
 
 def is_measurement(values: pd.Series) -> bool:

@@ -1,7 +1,7 @@
 """Every choice that a user makes, as one frozen, validated object that holds no patient data."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import reduce
 from typing import Any, Self
 
@@ -14,6 +14,9 @@ from mnarcore.studies.simulation import SimulationSettings
 from mnarcore.tables import ReadOptions
 
 PERTURBATIONS = {"shift": "Shift the filled values", "slope": "Change how strongly the value drives its own absence"}
+# A field that names columns says so in its metadata, as {NAMES: role}. It holds a name, a tuple of names, or a mapping
+# from names, which are then spelt as in the table. One that names a variable is let go when that is no longer chosen.
+NAMES, COLUMNS, ONE_VARIABLE = "names", "columns", "one variable"
 TUNABLE = ("penalty", "rank", "noise_variance")
 COMPARED_METHODS = ("adaptive", "model", "mask-soft", "soft", "mean")
 RANGES: dict[str, tuple[float, float]] = {
@@ -53,7 +56,7 @@ def _require_methods(methods: Collection[str]) -> None:
 class Assumptions:
     """What the imputers are told. Each takes the parts that it understands."""
 
-    mechanisms: dict[str, str] = field(default_factory=dict)
+    mechanisms: dict[str, str] = field(default_factory=dict, metadata={NAMES: COLUMNS})
     use_relations: bool = True
     relations: tuple[str, ...] = ()
     tuning: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -98,13 +101,13 @@ class ClassifierSettings:
 class CheckSettings:
     """Ampute and score. `rate` is the column's total share of gaps afterwards; None is chosen from the table."""
 
-    column: str | None = None
+    column: str | None = field(default=None, metadata={NAMES: ONE_VARIABLE})
     methods: tuple[str, ...] = COMPARED_METHODS
     mechanism: str = "high"
     link: str = "logistic"
     rate: float | None = None
     strength: float = 3.0
-    driver: str | None = None
+    driver: str | None = field(default=None, metadata={NAMES: ONE_VARIABLE})
     repeats: int = 10
     drop_related: bool = False
 
@@ -119,7 +122,7 @@ class CheckSettings:
 class SensitivitySettings:
     """`steps` points on each side of zero, out to `span`: standard deviations for a shift, log-odds for a slope."""
 
-    column: str | None = None
+    column: str | None = field(default=None, metadata={NAMES: ONE_VARIABLE})
     perturbation: str = "shift"
     span: float = 2.0
     steps: int = 4
@@ -150,10 +153,10 @@ class Settings:
     """All choices. `columns` and `positive` are guessed from the table while they are None."""
 
     reading: ReadOptions = field(default_factory=ReadOptions)
-    columns: tuple[str, ...] | None = None
-    outcome: str | None = None
+    columns: tuple[str, ...] | None = field(default=None, metadata={NAMES: COLUMNS})
+    outcome: str | None = field(default=None, metadata={NAMES: COLUMNS})
     positive: str | None = None
-    patient_id: str | None = None
+    patient_id: str | None = field(default=None, metadata={NAMES: COLUMNS})
     seed: int = 0
     method: str = "adaptive"
     draws: int = 20
@@ -175,6 +178,18 @@ class Settings:
     def set(self, path: str, value: Any) -> Self:
         """A validated copy with another value at a dotted path."""
         return _replaced(self, path.split("."), value)
+
+    def column_paths(self, role: str | None = None) -> list[str]:
+        """The dotted paths of the settings that name columns: all of them, or those marked with this role."""
+        return [path for path, marked in _column_fields(self) if role in (None, marked)]
+
+
+def _column_fields(section: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
+    for each in fields(section):
+        if NAMES in each.metadata:
+            yield prefix + each.name, each.metadata[NAMES]
+        elif is_dataclass(inner := getattr(section, each.name)):
+            yield from _column_fields(inner, f"{prefix}{each.name}.")
 
 
 def _replaced(section: Any, names: list[str], value: Any) -> Any:

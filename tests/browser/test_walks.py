@@ -10,7 +10,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from mnarcore.dashboard.navigation import STEPS
+from mnarcore import catalogue
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.selection import guess_settings
 from mnarcore.studies.settings_file import dump_settings, load_settings
@@ -28,7 +28,7 @@ RUN_BUTTONS = {
 
 def walk(visitor, look=lambda: None):
     """Run the study of every page after Data, and open every tab."""
-    for step in list(STEPS.values())[2:]:
+    for step in list(catalogue.pages().values())[2:]:
         visitor.go(step.title)
         if step.title in RUN_BUTTONS:
             visitor.press(RUN_BUTTONS[step.title])
@@ -159,7 +159,7 @@ def test_a_cold_server_takes_a_deep_link_and_serves_every_page_on_loopback_only(
         visitor.page.keyboard.press(key)
         visitor.settle()
     assert "go missing together most" in visitor.text
-    for step in STEPS.values():
+    for step in catalogue.pages().values():
         visitor.go(step.title)
         assert step.question in visitor.text and "ynthetic" in visitor.text and not visitor.errors
     for _ in visitor.go("Start").tabs():

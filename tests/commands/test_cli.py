@@ -177,7 +177,7 @@ def test_serving_beyond_loopback_takes_a_flag(monkeypatch):
 
 
 def test_the_library_does_not_import_streamlit():
-    code = "import sys, mnarcore.commands.analyse, mnarcore.cli; sys.exit('streamlit' in sys.modules)"
+    code = "import sys, mnarcore.commands.studies, mnarcore.cli; sys.exit('streamlit' in sys.modules)"
     assert subprocess.call([sys.executable, "-c", code], cwd=ROOT) == 0
 
 

@@ -3,8 +3,7 @@ import sys
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from mnarcore import METHODS
-from mnarcore.dashboard.navigation import STEPS
+from mnarcore import METHODS, catalogue
 from mnarcore.dashboard.visit import Upload, Visit
 from mnarcore.locations import APP_ROOT
 from mnarcore.tables import ReadOptions
@@ -32,17 +31,17 @@ def finished(page):
 
 
 def test_every_script_is_a_step():
-    assert {path.stem for path in (APP_ROOT / "pages").glob("*.py")} == set(STEPS)
+    assert {path.stem for path in (APP_ROOT / "pages").glob("*.py")} == set(catalogue.pages())
 
 
-@pytest.mark.parametrize("name", STEPS)
+@pytest.mark.parametrize("name", catalogue.pages())
 def test_a_page_stands_alone(name):
     page = opened(name).run()
-    assert page.title[0].value == STEPS[name].question
+    assert page.title[0].value == catalogue.pages()[name].question
     assert not page.exception and not page.error
 
 
-@pytest.mark.parametrize("name", list(STEPS)[1:-1])
+@pytest.mark.parametrize("name", list(catalogue.pages())[1:-1])
 def test_a_table_of_text_alone_gets_a_sentence(name, registry_frame):
     page = finished(opened(name, registry_frame[["patient_id"]]))
     assert not page.exception

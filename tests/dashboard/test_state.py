@@ -7,9 +7,7 @@ from starlette.requests import Request
 from mnarcore import InputError, progress
 from mnarcore.dashboard import sidebar
 from mnarcore.dashboard.jobs import Job, Jobs
-from mnarcore.dashboard.results import READS, relevant
 from mnarcore.dashboard.visit import Upload, Visit
-from mnarcore.studies.selection import guess_settings
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import ReadOptions
 
@@ -70,21 +68,13 @@ def test_choosing_an_outcome_takes_it_out_of_the_variables(visit):
     assert visit.settings.positive in ("female", "male")
 
 
-@pytest.mark.parametrize("study", READS, ids=lambda study: study.__name__)
-def test_a_study_is_filed_under_every_choice_that_it_reads(study, registry, quick, monkeypatch):
-    monkeypatch.setattr("mnarcore.prediction.classifiers.TREES", 5)
-    settings = guess_settings(registry, quick)
-    for path, value in {
-        "seed": 5,
-        "method": "soft",
-        "assumptions.mechanisms": {"sbp": "high"},
-        "classifier.cost_ratio": 2.0,
-        "classifier.decision": "weights",
-        "classifier.splits": 1,
-    }.items():
-        settings = settings.set(path, value)
-    whole, trimmed = (repr(study(registry, each)) for each in (settings, relevant(study, settings)))
-    assert whole == trimmed
+def test_a_choice_of_a_variable_goes_with_it(visit):
+    for path, column in {"check.column": "sbp", "check.driver": "hr", "sensitivity.column": "sbp"}.items():
+        visit.change(path, column)
+    visit.choose_columns(["age", "hr"])
+    chosen = visit.settings
+    assert (chosen.check.column, chosen.check.driver, chosen.sensitivity.column) == (None, "hr", None)
+    assert chosen.outcome == "died"
 
 
 def test_a_large_upload_is_received_without_a_temporary_file(monkeypatch):

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnarcore import InputError
+from mnarcore import InputError, catalogue
 from mnarcore.cli import main
 from mnarcore.report import reproduce
-from mnarcore.report.document import STUDIES, build_report
+from mnarcore.report.document import build_report
 from mnarcore.report.sections.classifier import headline
 from mnarcore.studies.check import run_check
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.selection import guess_settings
 from mnarcore.studies.settings_file import dump_settings
+
+REPORTED = [study.function for study, _ in catalogue.write_ups()]
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
 
@@ -82,14 +84,14 @@ def test_the_python_and_the_command_on_the_page_reproduce_it(registry, registry_
     exec(reproduce.python_code(run_check, registry, settings), scope)
     pd.testing.assert_frame_equal(scope["result"].scores, expected, check_exact=True)
     Path(reproduce.SETTINGS_FILE).write_bytes(dump_settings(settings))
-    assert main(shlex.split(reproduce.command_line("check", registry, settings))[1:]) == 0
+    assert main(shlex.split(reproduce.command_line(catalogue.commands()["check"], registry, settings))[1:]) == 0
     pd.testing.assert_frame_equal(pd.read_csv("check.csv"), expected)
 
 
 def test_a_lone_incomplete_patient_is_not_described(registry_frame, as_table, quick):
     frame = registry_frame.dropna().astype({"age": float})
     frame.iloc[0, [1, 3]] = 101.0, np.nan
-    skipped = dict.fromkeys(list(STUDIES)[2:], InputError("Skipped."))
+    skipped = dict.fromkeys(REPORTED[2:], InputError("Skipped."))
     text = build_report(as_table(frame), quick, known=skipped).decode().partition("</head>\n<body>")[2]
     assert "Patterns" in text
     assert "<td>101</td>" not in text

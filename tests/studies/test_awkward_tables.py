@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
-from mnarcore import InputError
-from mnarcore.report.document import STUDIES, build_report
+from mnarcore import InputError, catalogue
+from mnarcore.report.document import build_report
 from mnarcore.studies.selection import guess_settings
 from mnarcore.studies.settings import ClassifierSettings
+
+REPORTED = [study.function for study, _ in catalogue.write_ups()]
 
 NUMBERS = ["age", "sbp", "hr", "lactate"]
 ALL_BUT_FILLING = "run_check run_inference run_classification run_drivers run_sensitivity"
@@ -40,7 +42,7 @@ def test_each_study_answers_or_says_why_not(name, registry_frame, as_table, quic
     settings = quick.set("outcome", None).set("columns", columns).set("classifier", ClassifierSettings(splits=2))
     settings = guess_settings(table, settings.set("classifier.methods", ("adaptive", "mean")))
     results = {}
-    for study in STUDIES:
+    for study in REPORTED:
         try:
             results[study] = study(table, settings)
         except InputError as error:

@@ -1,0 +1,78 @@
+"""The parts of a declaration. Code is named as "module:function", and imported by whoever comes to call it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import Any
+
+Run = Callable[..., Any]
+
+
+class Option:
+    """A command's flag, and the dotted path of the setting that it `sets`, if any. The rest goes to argparse."""
+
+    def __init__(self, flag: str, sets: str | None = None, *, group: str | None = None, **grammar: Any) -> None:
+        self.flag, self.sets, self.group, self.grammar = flag, sets, group, grammar
+        self.name = flag.lstrip("-").replace("-", "_")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command:
+    """`run` takes a `commands.analyse.Request`, and returns the blocks to print and the files to write.
+
+    `defaults` are settings that hold unless a settings file is given. `suffixes` are the output's allowed endings, if
+    it is not a table. A command that `accepts_doubts` runs on a file with columns whose reading is in doubt.
+    """
+
+    name: str
+    summary: str
+    example: str
+    run: str
+    options: tuple[Option, ...]
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    suffixes: tuple[str, ...] = ()
+    accepts_doubts: bool = False
+
+
+@dataclass(frozen=True)
+class Page:
+    """`name` is the page's address, and that of its script in `pages/`."""
+
+    name: str
+    title: str
+    question: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class WriteUp:
+    """A study's part of the report, which is sorted by `place`. `effort` is its rough share of the time.
+
+    `chapters` maps each title to a function from the result, the table and the settings to blocks. `methods` gives the
+    study's sentences in the methods paragraph, from the result, the table and a function that cites a reference.
+    """
+
+    place: int
+    chapters: Mapping[str, str]
+    methods: str | None = None
+    effort: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """`run` takes a table, settings and a runner. It `reads` the settings at these dotted paths, or all if None.
+
+    `stepwise` is the same study as a generator of partial results, for its page. A study of no table takes only the
+    section of the settings that it reads, and a runner.
+    """
+
+    run: str
+    reads: tuple[str, ...] | None
+    stepwise: str | None = None
+    uses_table: bool = True
+    report: WriteUp | None = None
+    command: Command | None = None
+    page: Page | None = None
+
+    @property
+    def function(self) -> Run:
+        return resolve_name(self.run)

@@ -1,0 +1,90 @@
+"""The options that several commands share. One that is left out is None, so that a settings file can speak for it."""
+
+from argparse import ArgumentTypeError
+from functools import partial
+
+from mnarcore.catalogue.entries import Option
+
+
+def names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(",") if name.strip())
+
+
+def pair(text: str) -> tuple[str, str]:
+    column, equals, value = text.rpartition("=")
+    if not equals:
+        raise ArgumentTypeError(f"'{text}' is not of the form COLUMN=VALUE")
+    return column.strip(), value.strip()
+
+
+switch = partial(Option, action="store_true", default=None)
+methods = partial(Option, "--methods", type=names, metavar="K,K", help="the methods to compare")
+repeats = partial(Option, "--repeats", type=int, metavar="N", help="repeats (default: 10)")
+seed = partial(Option, "--seed", type=int, metavar="N", help="random seed (default: 0)")
+_reading = partial(Option, group="reading the file")
+_told = partial(Option, group="what the imputers are told")
+_where = partial(Option, group="where the work runs")
+
+SETTINGS = Option("--settings", metavar="S.json", help="saved settings; other options override them")
+OUTPUT = Option("--output", required=True, metavar="OUT", help="the file to write; its ending gives its format")
+METHOD = Option("--method", "method", metavar="KEY", help="the way of filling the gaps (default: adaptive)")
+TABLE = (
+    SETTINGS,
+    Option("file", metavar="FILE", help="CSV, text, Excel, SPSS, Stata, SAS or Parquet"),
+    Option("--columns", "columns", type=names, metavar="A,B", help="the variables (default: guessed)"),
+    Option("--outcome", "outcome", metavar="COL", help="the outcome, which is never filled in (default: guessed)"),
+    Option("--positive", "positive", metavar="VALUE", help="the outcome's positive value (default: guessed)"),
+    Option(
+        "--patient-id",
+        "patient_id",
+        metavar="COL",
+        help="keeps each patient's rows together in splits (default: guessed)",
+    ),
+    _reading("--sheet", "reading.sheet", metavar="NAME", help="the workbook's sheet"),
+    _reading("--encoding", "reading.encoding", metavar="NAME", help="such as utf-8 or cp1252"),
+    _reading(
+        "--delimiter", "reading.delimiter", metavar="CHAR", help="a character, or comma, semicolon, tab, pipe or space"
+    ),
+    _reading("--decimal", "reading.decimal", metavar="CHAR", help="the decimal mark"),
+    _reading(
+        "--header-row",
+        "reading.header_row",
+        type=int,
+        metavar="N",
+        help="the row with the column names; 0 if there is none",
+    ),
+    _reading(
+        "--answer", type=pair, action="append", metavar="COL=CHOICE", help="settle an ambiguous column; repeatable"
+    ),
+    _reading("--missing", type=pair, action="append", metavar="COL=CODE", help="treat a number as missing; repeatable"),
+    _reading(
+        "--drop-impossible",
+        "reading.drop_impossible",
+        type=names,
+        metavar="A,B",
+        help="treat values beyond physical limits as missing",
+    ),
+)
+ASSUMPTIONS = (
+    _told(
+        "--mechanism",
+        type=pair,
+        action="append",
+        metavar="COL=WHEN",
+        help="when a column goes missing: auto, ignorable, high, low or both; repeatable",
+    ),
+    _told("--relation", action="append", metavar="FORMULA", help="such as 'index = hr / sbp'; repeatable"),
+    _told(
+        "--no-relations",
+        "assumptions.use_relations",
+        action="store_false",
+        default=None,
+        help="compute no value from others",
+    ),
+)
+RUNNER = (
+    _where("--jobs", type=int, default=1, metavar="N", help="worker processes; -1 for one per core (default: 1)"),
+    _where("--scheduler", metavar="ADDRESS", help="a Dask scheduler; patient data then goes to its workers"),
+)
+# What a command takes that imputes a table and writes a result.
+ANALYSIS = (*TABLE, *ASSUMPTIONS, OUTPUT, seed("seed"), *RUNNER)

@@ -1,0 +1,233 @@
+"""Every study, in the order of the pages: the settings that it reads, its chapters, its command and its page."""
+
+from mnarcore.catalogue.entries import Command, Option, Page, Study, WriteUp
+from mnarcore.catalogue.options import (
+    ANALYSIS,
+    METHOD,
+    OUTPUT,
+    RUNNER,
+    SETTINGS,
+    TABLE,
+    methods,
+    names,
+    repeats,
+    seed,
+    switch,
+)
+
+# The settings that are read by every study of a table, by those that impute, and by those that also decide.
+VARIABLES = ("reading", "columns", "outcome", "positive", "patient_id")
+IMPUTERS = (*VARIABLES, "seed", "assumptions")
+DECISIONS = (*IMPUTERS, "classifier.cost_ratio", "classifier.decision", "classifier.prehospital_only")
+
+STUDIES = {
+    "inspection": Study(
+        run="mnarcore.studies.inspection:run_inspection",
+        reads=VARIABLES,
+        report=WriteUp(
+            place=10,
+            chapters={"Missing values": "mnarcore.report.chapters:missing_values"},
+            methods="mnarcore.report.manuscript:inspection",
+        ),
+        command=Command(
+            name="inspect",
+            summary="Describe a table and its gaps.",
+            example="registry.xlsx --sheet Patients",
+            run="mnarcore.commands.studies:inspect",
+            options=TABLE,
+            accepts_doubts=True,
+        ),
+        page=Page("missingness", "Missingness", "What is missing, and is it down to chance?"),
+    ),
+    "imputation": Study(
+        run="mnarcore.studies.imputation:run_imputation",
+        reads=(*IMPUTERS, "method"),
+        report=WriteUp(
+            place=20,
+            chapters={
+                "Why they are missing": "mnarcore.report.chapters:mechanisms",
+                "Filled values": "mnarcore.report.chapters:filled_values",
+            },
+        ),
+        command=Command(
+            name="impute",
+            summary="Write the table with its gaps filled.",
+            example="registry.xlsx --mechanism HR=both --output done.xlsx",
+            run="mnarcore.commands.studies:impute",
+            options=(
+                *ANALYSIS,
+                METHOD,
+                Option("--record", metavar="FILE", help="also write a list of the cells that were filled"),
+                switch("--round", "output.round_filled", help="round as each column is recorded"),
+                switch(
+                    "--keep-dialect", "output.keep_dialect", help="write CSV with the input's separators and encoding"
+                ),
+                Option(
+                    "--draws",
+                    "draws",
+                    type=int,
+                    metavar="M",
+                    help="write M multiple imputations, which see the outcome, for R's mice",
+                ),
+            ),
+        ),
+        page=Page("imputation", "Imputation", "What were the missing values likely to be?"),
+    ),
+    "side-by-side": Study(run="mnarcore.studies.imputation:run_side_by_side", reads=(*IMPUTERS, "output.side_by_side")),
+    "classification": Study(
+        run="mnarcore.studies.classification:run_classification",
+        stepwise="mnarcore.studies.classification:iter_classification",
+        reads=(*IMPUTERS, "classifier"),
+        report=WriteUp(
+            place=50,
+            chapters={
+                "Classifier": "mnarcore.report.chapters:classification",
+                "Calibration and net benefit": "mnarcore.report.chapters:clinical_value",
+            },
+            methods="mnarcore.report.manuscript:classification",
+            effort=10,
+        ),
+        command=Command(
+            name="classify",
+            summary="Compare methods by the classifiers trained after them.",
+            example="registry.csv --outcome died --methods adaptive,mean --output scores.csv",
+            run="mnarcore.commands.studies:classify",
+            options=(
+                *ANALYSIS,
+                methods("classifier.methods"),
+                Option(
+                    "--splits", "classifier.splits", type=int, metavar="N", help="stratified 80/20 splits (default: 10)"
+                ),
+                Option(
+                    "--cost-ratio",
+                    "classifier.cost_ratio",
+                    type=float,
+                    metavar="R",
+                    help="needless treatments that a missed one is worth (default: 5)",
+                ),
+                Option(
+                    "--decision", "classifier.decision", metavar="RULE", help="threshold (default), tuned or weights"
+                ),
+                switch("--prehospital", "classifier.prehospital_only", help="pre-hospital variables only"),
+                switch(
+                    "--comparators",
+                    "classifier.comparators",
+                    help="add indicators, gradient boosting and complete cases",
+                ),
+            ),
+            defaults={"classifier.comparators": False},
+        ),
+        page=Page("classifier", "Classifier", "Does the way of filling the gaps change the decision?"),
+    ),
+    "drivers": Study(
+        run="mnarcore.studies.risk:run_drivers",
+        reads=(*DECISIONS, "method"),
+        report=WriteUp(place=60, chapters={"What drives the risk": "mnarcore.report.chapters:drivers"}, effort=2),
+    ),
+    "risk-model": Study(run="mnarcore.studies.risk:fit_risk_model", reads=(*DECISIONS, "method")),
+    "check": Study(
+        run="mnarcore.studies.check:run_check",
+        reads=(*IMPUTERS, "check"),
+        report=WriteUp(
+            place=30,
+            chapters={"Ampute and score": "mnarcore.report.chapters:check"},
+            methods="mnarcore.report.manuscript:check",
+            effort=5,
+        ),
+        command=Command(
+            name="check",
+            summary="Hide known values, and score each method on them.",
+            example="registry.csv --column SBP --output errors.csv",
+            run="mnarcore.commands.studies:check",
+            options=(
+                *ANALYSIS,
+                methods("check.methods"),
+                repeats("check.repeats"),
+                Option(
+                    "--column",
+                    "check.column",
+                    metavar="COL",
+                    help="the variable whose values are hidden (default: guessed)",
+                ),
+                Option("--hide", "check.mechanism", metavar="WHICH", help="high (default), low, both, mar or mcar"),
+                Option(
+                    "--rate",
+                    "check.rate",
+                    type=float,
+                    metavar="SHARE",
+                    help="the column's share of gaps afterwards (default: 0.35)",
+                ),
+                Option("--link", "check.link", metavar="SHAPE", help="logistic (default) or probit"),
+            ),
+        ),
+        page=Page("check", "Ampute and score", "How close does each method get to values that we know?"),
+    ),
+    "inference": Study(
+        run="mnarcore.studies.inference:run_inference",
+        reads=(*IMPUTERS, "draws"),
+        report=WriteUp(
+            place=40,
+            chapters={"Pooled estimates": "mnarcore.report.chapters:pooled_estimates"},
+            methods="mnarcore.report.manuscript:inference",
+            effort=2,
+        ),
+        page=Page("estimates", "Estimates", "What are the means and odds ratios, allowing for the gaps?"),
+    ),
+    "sensitivity": Study(
+        run="mnarcore.studies.sensitivity:run_sensitivity",
+        reads=(*DECISIONS, "draws", "sensitivity"),
+        report=WriteUp(
+            place=70,
+            chapters={"Sensitivity analysis": "mnarcore.report.chapters:sensitivity"},
+            methods="mnarcore.report.manuscript:sensitivity",
+            effort=3,
+        ),
+        page=Page("sensitivity", "Sensitivity", "Would the conclusions hold if the assumptions were wrong?"),
+    ),
+    "report": Study(
+        run="mnarcore.report.document:build_report",
+        reads=None,
+        command=Command(
+            name="report",
+            summary="Write every analysis up in one HTML file.",
+            example="registry.csv --output report.html",
+            run="mnarcore.commands.studies:report",
+            options=(*ANALYSIS, METHOD),
+            suffixes=(".html", ".htm"),
+        ),
+        page=Page("report", "Report", "How do I hand this to a colleague?"),
+    ),
+    "simulation": Study(
+        run="mnarcore.studies.simulation:simulate",
+        reads=("simulation",),
+        uses_table=False,
+        command=Command(
+            name="simulate",
+            summary="Run one of the paper's simulations.",
+            example="univariate --repeats 50 --output errors.csv",
+            run="mnarcore.commands.studies:simulation",
+            options=(
+                SETTINGS,
+                OUTPUT,
+                seed("simulation.seed"),
+                *RUNNER,
+                methods("simulation.methods"),
+                repeats("simulation.repeats"),
+                Option(
+                    "scenario",
+                    "simulation.scenario",
+                    metavar="SCENARIO",
+                    help="one of those below, or custom for the one in the settings file",
+                ),
+                Option(
+                    "--tunings",
+                    "simulation.tunings",
+                    type=names,
+                    metavar="T,T",
+                    help="user, truth or both (default: user,truth)",
+                ),
+            ),
+        ),
+        page=Page("simulation", "Simulation", "Do the paper's results hold on its own simulations?"),
+    ),
+}

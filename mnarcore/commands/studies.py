@@ -1,0 +1,88 @@
+"""What each study's command prints and writes."""
+
+from mnarcore.commands.analyse import Outcome, Request, suffix_of
+from mnarcore.commands.options import how_to_settle
+from mnarcore.errors import InputError
+from mnarcore.report.blocks import Text, caution, note, result_bytes
+from mnarcore.report.document import build_report
+from mnarcore.report.sections import classifier, data, estimates, imputation, missingness, scores
+from mnarcore.studies import inference
+from mnarcore.studies.check import run_check
+from mnarcore.studies.classification import run_classification
+from mnarcore.studies.imputation import run_imputation
+from mnarcore.studies.inspection import run_inspection
+from mnarcore.studies.simulation import simulate
+from mnarcore.tables import completed_bytes, filled_cells
+
+
+def inspect(request: Request) -> Outcome:
+    table, settings = request.table, request.settings
+    blocks = [*data.overview(table, settings), *(caution(how_to_settle(question)) for question in table.questions)]
+    if settings.columns:
+        result = run_inspection(table, settings)
+        blocks += missingness.amounts(result, table)[:1]
+        blocks.append(data.variables(table, settings))
+        if result.incomplete:
+            blocks += [*missingness.patterns(result, table), *missingness.together(result, table)]
+            blocks += missingness.chance(result)
+    return blocks, {}
+
+
+def impute(request: Request) -> Outcome:
+    options, table, settings = request.options, request.table, request.settings
+    if options.draws is not None:
+        return _draw(request)
+    result, rounded = run_imputation(table, settings, request.runner), settings.output.round_filled
+    files = {
+        options.output: completed_bytes(
+            table,
+            result.completed,
+            suffix=suffix_of(options.output),
+            about=imputation.method_sheet(result, settings),
+            round_filled=rounded,
+            keep_dialect=settings.output.keep_dialect,
+        )
+    }
+    if options.record:
+        record = filled_cells(table, result.completed, round_filled=rounded)
+        files[options.record] = result_bytes(record, table, suffix_of(options.record))
+    verdicts = [block for block in imputation.verdicts(result, table) if isinstance(block, Text)]
+    return [*imputation.headline(result, table), *verdicts], files
+
+
+def _draw(request: Request) -> Outcome:
+    options, table, settings = request.options, request.table, request.settings
+    if options.method not in (None, inference.METHOD):
+        raise InputError(f"Only the method '{inference.METHOD}' gives multiple imputations, so --draws needs it.")
+    if options.record or options.round or options.keep_dialect:
+        raise InputError("--record, --round and --keep-dialect are for a single completed table, not for --draws.")
+    result = inference.run_inference(table, settings, request.runner)
+    return estimates.pooled(result, table), request.output(inference.long_form(table, result.draws))
+
+
+def classify(request: Request) -> Outcome:
+    table, settings = request.table, request.settings
+    result = run_classification(table, settings, request.runner)
+    blocks = [
+        *classifier.headline(result, settings.output.reference),
+        *classifier.paper_tables(result),
+        note(classifier.target(table, str(settings.outcome))),
+    ]
+    return blocks, request.output(result.scores)
+
+
+def check(request: Request) -> Outcome:
+    table, settings = request.table, request.settings
+    result = run_check(table, settings, request.runner)
+    blocks = [*scores.check_headline(result, table), scores.check_table(result)]
+    return blocks, request.output(result.scores)
+
+
+def report(request: Request) -> Outcome:
+    content = build_report(request.table, request.settings, request.runner, guesses=request.guesses)
+    return [], {request.options.output: content}
+
+
+def simulation(request: Request) -> Outcome:
+    results = simulate(request.settings.simulation, request.runner)
+    return [*scores.simulation_summary(results), *scores.simulation_details(results)], request.output(results)

@@ -1,0 +1,110 @@
+"""Each study's chapters in the report, put together from the sections that the pages show."""
+
+from mnarcore.figures.imputation import mechanism_curve
+from mnarcore.figures.names import classifier_name, method_name, variable_name
+from mnarcore.imputers import METHODS
+from mnarcore.report.blocks import Block, Chart, heading, note
+from mnarcore.report.sections import classifier, estimates, imputation, missingness, risk, scores
+from mnarcore.studies.check import Check
+from mnarcore.studies.classification import Classification
+from mnarcore.studies.evaluation import choose_threshold
+from mnarcore.studies.imputation import Imputation
+from mnarcore.studies.inference import Inference
+from mnarcore.studies.inspection import Inspection, compare_groups
+from mnarcore.studies.risk import Drivers
+from mnarcore.studies.sensitivity import Sensitivity
+from mnarcore.studies.settings import Settings
+from mnarcore.tables import Table
+
+_MOST_CHARTS = 6
+# The averages of a smaller group come too near to being a patient's row.
+_SMALLEST_GROUP = 10
+
+
+def missing_values(result: Inspection, table: Table, settings: Settings) -> list[Block]:
+    blocks = missingness.amounts(result, table)
+    if not result.incomplete:
+        return blocks
+    gaps = result.summary.set_index("variable").missing
+    compared = [name for name in result.incomplete if _SMALLEST_GROUP <= gaps[name] <= result.rows - _SMALLEST_GROUP]
+    return [
+        *blocks,
+        heading("Patterns"),
+        *missingness.patterns(result, table),
+        *missingness.together(result, table),
+        heading("Is it chance?"),
+        *(missingness.groups(compare_groups(table, settings, compared[0]), table, compared[0]) if compared else []),
+        *missingness.chance(result),
+    ]
+
+
+def mechanisms(result: Imputation, table: Table, settings: Settings) -> list[Block]:
+    blocks = imputation.verdicts(result, table, reveal=table.truth is not None)
+    if hasattr(result.imputer, "missing_probability"):
+        for name in result.filled_measurements[:_MOST_CHARTS]:
+            figure = mechanism_curve(result, table, name)
+            if len(set(figure.data[0].y)) > 1:
+                blocks.append(Chart(f"Fitted chance that {variable_name(table, name)} is missing", figure))
+    return blocks
+
+
+def filled_values(result: Imputation, table: Table, settings: Settings) -> list[Block]:
+    columns = result.filled_measurements
+    blocks = [
+        *imputation.headline(result, table),
+        note(f"{method_name(result.method)}: {METHODS[result.method].summary}"),
+    ]
+    if columns:
+        blocks += [imputation.filled_summary(result, table)]
+    charted = [name for name in columns if result.filled[name].sum() >= _SMALLEST_GROUP][:_MOST_CHARTS]
+    blocks += [imputation.distribution(result, table, name) for name in charted]
+    if 0 < len(charted) < len(columns):
+        blocks.append(note("The charts show the variables whose filled values stand out most."))
+    if columns and table.truth is not None:
+        blocks.append(imputation.against_truth([result], table))
+    return blocks
+
+
+def check(result: Check, table: Table, settings: Settings) -> list[Block]:
+    return [*scores.check_headline(result, table), *scores.check_charts(result, table), scores.check_table(result)]
+
+
+def pooled_estimates(result: Inference, table: Table, settings: Settings) -> list[Block]:
+    return estimates.pooled(result, table)
+
+
+def classification(result: Classification, table: Table, settings: Settings) -> list[Block]:
+    return [
+        *classifier.headline(result, settings.output.reference),
+        note(classifier.target(table, str(settings.outcome))),
+        *classifier.paper_tables(result),
+        heading("Differences between methods"),
+        *classifier.differences(result, settings.output.reference),
+        heading("Errors"),
+        *(classifier.roc(result, kind) for kind in result.classifiers),
+        *classifier.confusion(result, result.settings.methods[0], "logistic"),
+        heading("Complete and incomplete patients"),
+        *classifier.subgroups(result, "logistic"),
+    ]
+
+
+def clinical_value(result: Classification, table: Table, settings: Settings) -> list[Block]:
+    threshold = choose_threshold(result, settings.output.threshold)
+    blocks: list[Block] = []
+    for kind in result.classifiers:
+        blocks += [
+            heading(classifier_name(kind)),
+            *classifier.calibration(result, kind),
+            *classifier.net_benefit(result, kind),
+        ]
+        blocks.append(classifier.at_threshold(result, kind, threshold))
+    return blocks
+
+
+def drivers(result: Drivers, table: Table, settings: Settings) -> list[Block]:
+    return risk.drivers(result, table)
+
+
+def sensitivity(result: Sensitivity, table: Table, settings: Settings) -> list[Block]:
+    charts = estimates.sensitivity_charts(result, table)
+    return [*estimates.tipping(result, table), *charts, *estimates.sensitivity_table(result)]
