@@ -24,7 +24,15 @@ _MAX_SHARED_WORKERS = 8
 
 @dataclass(frozen=True)
 class Runner:
-    """`jobs` worker processes (1: none but this one; -1: one per core), or the Dask cluster at `scheduler`."""
+    """Where a study's tasks run.
+
+    Parameters
+    ----------
+    jobs : int
+        Worker processes: 1 for none but this one, -1 for one per core.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers are used instead.
+    """
 
     jobs: int = 1
     scheduler: str | None = None
@@ -46,7 +54,15 @@ def shared_runner() -> Runner:
 
 
 def warm_up(runner: Runner, *modules: str) -> None:
-    """Have the runner's processes start and import `modules` ahead of the first study. Returns at once."""
+    """Have the runner's processes start and import `modules` ahead of the first study. Returns at once.
+
+    Parameters
+    ----------
+    runner : Runner
+        Nothing is done unless it has worker processes of its own.
+    *modules : str
+        The modules to import; the imputers by default.
+    """
     if runner.scheduler is None and runner.processes > 1:
         load = partial(_load, modules or ("mnarcore.imputers",))
         pool_of(runner.processes).submit([Job(load) for _ in range(runner.processes)])
@@ -59,6 +75,22 @@ def run_tasks(
 
     Progress is reported under `activity`. When the listener raises, a task raises, or the generator is closed, no
     further task starts. A task must draw its random numbers from a seed among its arguments, and not change them.
+
+    Parameters
+    ----------
+    function : callable
+        What each task calls.
+    tasks : sequence of tuple
+        The arguments of each call.
+    runner : Runner or None
+        Where the calls run; in this process if None.
+    activity : str
+        The words beside the progress bar.
+
+    Examples
+    --------
+    >>> list(run_tasks(pow, [(2, 3), (3, 2)], None, "Raising"))
+    [8, 9]
     """
     runner = runner or Runner()
     if not tasks:

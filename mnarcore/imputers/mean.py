@@ -6,7 +6,15 @@ from mnarcore.imputers.base import IGNORE_THE_MECHANISM, BaseImputer
 
 
 class MeanImputer(BaseImputer):
-    """Fill each gap with its column's observed mean, or its commonest category. `theta_` repeats the means."""
+    """Fill each gap with its column's observed mean, or its commonest category. `theta_` repeats the means.
+
+    Parameters
+    ----------
+    bounds : mapping, optional
+        From a column to the (lower, upper) limits of its filled values; None leaves an end open.
+    random_state : int, optional
+        The seed of every random choice.
+    """
 
     label = "Column mean"
     family = IGNORE_THE_MECHANISM

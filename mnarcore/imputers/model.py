@@ -26,13 +26,27 @@ _NOTABLE_SLOPE = 0.1
 class ModelImputer(LowRankImputer):
     """A low-rank table whose cells go missing according to their own values, fitted by EM.
 
-    `mechanisms` maps a column to "high", "low" or "both" (which values go missing), to "ignorable", or to "auto",
-    the default: self-masked, in the direction that fits. `noise_variance` (σ²) is estimated from the observed cells
-    when None, and `penalty` is then σ(√n + √p); they are fitted as `noise_variance_` and `penalty_`.
-
     `mechanisms_` has a row for each column that varies: `mechanism` ("self-masked", "ignorable" or "complete"),
     `direction`, and the coefficients of logit P(missing) = intercept + slope·u + curvature·u², where
     u = (value − centre) / spread.
+
+    Parameters
+    ----------
+    mechanisms : mapping, optional
+        From a column to "high", "low" or "both" (which values go missing), to "ignorable", or to "auto", the default:
+        self-masked, in the direction that fits.
+    penalty : float, optional
+        λ, fitted as `penalty_`; σ(√n + √p) by default.
+    noise_variance : float, optional
+        σ², fitted as `noise_variance_`; estimated from the observed cells by default.
+    center, scale : bool
+        Whether to work on columns of mean 0, and of standard deviation 1.
+    bounds : mapping, optional
+        From a column to the (lower, upper) limits of its filled values; None leaves an end open.
+    tol, max_iter : float, int
+        The change below which the fit has converged, and the most iterations.
+    random_state : int, optional
+        The seed of every random choice.
     """
 
     label = "Selection model"
@@ -133,6 +147,21 @@ class ModelSirImputer(ModelImputer):
     """`ModelImputer` with the paper's Monte Carlo E-step: `n_draws` resampled values for each gap.
 
     Only the fit is sampled. Gaps are then filled by quadrature, so that a row's result does not depend on its place.
+
+    Parameters
+    ----------
+    mechanisms, penalty, noise_variance : optional
+        As in `ModelImputer`.
+    n_draws : int
+        The resampled values for each gap.
+    center, scale : bool
+        Whether to work on columns of mean 0, and of standard deviation 1.
+    bounds : mapping, optional
+        From a column to the (lower, upper) limits of its filled values; None leaves an end open.
+    tol, max_iter : float, int
+        The change below which the fit has converged, and the most iterations.
+    random_state : int, optional
+        The seed of every random choice.
     """
 
     label = "Selection model (sampled)"

@@ -17,7 +17,18 @@ from mnarcore.lowrank.tuning import tune_penalty
 class SoftImputer(LowRankImputer):
     """Minimise ½‖Y − Θ‖² over the observed cells + λ‖Θ‖⁎, by filling and soft-thresholding in turn.
 
-    `penalty` is λ, chosen on held-out observed cells when None, and fitted as `penalty_`.
+    Parameters
+    ----------
+    penalty : float, optional
+        λ, fitted as `penalty_`; chosen on held-out observed cells by default.
+    center, scale : bool
+        Whether to work on columns of mean 0, and of standard deviation 1.
+    bounds : mapping, optional
+        From a column to the (lower, upper) limits of its filled values; None leaves an end open.
+    tol, max_iter : float, int
+        The change below which the fit has converged, and the most iterations.
+    random_state : int, optional
+        The seed of every random choice.
     """
 
     label = "Low rank (softImpute)"
@@ -75,7 +86,13 @@ class SoftImputer(LowRankImputer):
 
 
 class FistaImputer(SoftImputer):
-    """The minimiser of `SoftImputer`, reached with momentum in fewer iterations."""
+    """The minimiser of `SoftImputer`, reached with momentum in fewer iterations.
+
+    Parameters
+    ----------
+    penalty, center, scale, bounds, tol, max_iter, random_state : optional
+        As in `SoftImputer`.
+    """
 
     label = "Low rank (FISTA)"
     summary = (
@@ -86,7 +103,13 @@ class FistaImputer(SoftImputer):
 
 
 class MaskSoftImputer(SoftImputer):
-    """`SoftImputer` on the table joined with an observed-or-not indicator for each incomplete column."""
+    """`SoftImputer` on the table joined with an observed-or-not indicator for each incomplete column.
+
+    Parameters
+    ----------
+    penalty, center, scale, bounds, tol, max_iter, random_state : optional
+        As in `SoftImputer`.
+    """
 
     label = "With mask (softImpute)"
     family = ADD_THE_MASK
@@ -100,7 +123,13 @@ class MaskSoftImputer(SoftImputer):
 
 
 class MaskFistaImputer(MaskSoftImputer):
-    """The minimiser of `MaskSoftImputer`, reached with momentum in fewer iterations."""
+    """The minimiser of `MaskSoftImputer`, reached with momentum in fewer iterations.
+
+    Parameters
+    ----------
+    penalty, center, scale, bounds, tol, max_iter, random_state : optional
+        As in `SoftImputer`.
+    """
 
     label = "With mask (FISTA)"
     summary = (
@@ -114,6 +143,11 @@ class MimiImputer(MaskFistaImputer):
     """The joined table under a squared loss for the data and a Bernoulli loss for the indicators.
 
     With `center`, each indicator's logit is measured from that of its observed share.
+
+    Parameters
+    ----------
+    penalty, center, scale, bounds, tol, max_iter, random_state : optional
+        As in `SoftImputer`.
     """
 
     label = "With yes/no mask (mimi)"

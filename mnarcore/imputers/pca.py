@@ -17,8 +17,21 @@ _LEAST_SHARE = 0.05
 class PcaImputer(LowRankImputer):
     """Fill from `rank` principal components, each shrunk according to the noise, as missMDA's imputePCA does.
 
-    `rank` is chosen on held-out observed cells when None. `noise_variance_` is the noise that the fit estimated, and
-    `objective_history_` the mean squared residual of the observed cells, which need not fall at every iteration.
+    `noise_variance_` is the noise that the fit estimated, and `objective_history_` the mean squared residual of the
+    observed cells, which need not fall at every iteration.
+
+    Parameters
+    ----------
+    rank : int, optional
+        The number of components; chosen on held-out observed cells by default.
+    center, scale : bool
+        Whether to work on columns of mean 0, and of standard deviation 1.
+    bounds : mapping, optional
+        From a column to the (lower, upper) limits of its filled values; None leaves an end open.
+    tol, max_iter : float, int
+        The change below which the fit has converged, and the most iterations.
+    random_state : int, optional
+        The seed of every random choice.
     """
 
     label = "Low rank (PCA)"
@@ -66,7 +79,13 @@ class PcaImputer(LowRankImputer):
 
 
 class MaskPcaImputer(PcaImputer):
-    """`PcaImputer` on the table joined with an observed-or-not indicator for each column with 5% or more gaps."""
+    """`PcaImputer` on the table joined with an observed-or-not indicator for each column with 5% or more gaps.
+
+    Parameters
+    ----------
+    rank, center, scale, bounds, tol, max_iter, random_state : optional
+        As in `PcaImputer`.
+    """
 
     label = "With mask (PCA)"
     family = ADD_THE_MASK

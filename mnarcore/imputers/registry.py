@@ -30,7 +30,21 @@ METHODS: dict[str, type[BaseImputer]] = {
 
 
 def make_imputer(key: str, **params: Any) -> BaseImputer:
-    """An unfitted imputer for one of the keys of `METHODS`. Every method takes `random_state` and `bounds`."""
+    """An unfitted imputer for one of the keys of `METHODS`. Every method takes `random_state` and `bounds`.
+
+    Parameters
+    ----------
+    key : str
+        The method, such as "adaptive" or "mean".
+    **params : any
+        Parameters of the method's class.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> make_imputer("mean").fit_transform(pd.DataFrame({"sbp": [90, None, 120, 150]})).sbp.tolist()
+    [90.0, 120.0, 120.0, 150.0]
+    """
     if key not in METHODS:
         raise InputError(f"There is no method '{key}'; choose one of {', '.join(METHODS)}.")
     imputer = METHODS[key]()

@@ -11,7 +11,13 @@ __all__ = ["Relation", "find_relations", "parse_relation"]
 
 
 def find_relations(frame: pd.DataFrame) -> list[Relation]:
-    """The weighted sums, products and ratios among the numeric columns, each with a different result."""
+    """The weighted sums, products and ratios among the numeric columns, each with a different result.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
+    """
     encoding = Encoding(frame, two_valued_as_categories=True)
     measured = np.flatnonzero(~encoding.indicator)
     return search(encoding.encode(frame)[:, measured], [encoding.names[j] for j in measured])

@@ -37,7 +37,17 @@ class _Trees(_Reporting, ExtraTreesRegressor):
 
 
 class ChainedImputer(BaseImputer):
-    """scikit-learn's IterativeImputer: up to `max_iter` rounds of Bayesian ridge regression, one column at a time."""
+    """scikit-learn's IterativeImputer: up to `max_iter` rounds of Bayesian ridge regression, one column at a time.
+
+    Parameters
+    ----------
+    bounds : mapping, optional
+        From a column to the (lower, upper) limits of its filled values; None leaves an end open.
+    tol, max_iter : float, int
+        The change below which the fit has converged, and the most iterations.
+    random_state : int, optional
+        The seed of every random choice.
+    """
 
     label = "Chained regressions"
     family = SCIKIT_LEARN
@@ -80,6 +90,17 @@ class ForestImputer(ChainedImputer):
     """IterativeImputer with `n_estimators` extremely randomised trees per column.
 
     Trees never settle to a tolerance, so running all `max_iter` rounds is normal and raises no warning.
+
+    Parameters
+    ----------
+    n_estimators : int
+        The trees per column.
+    bounds : mapping, optional
+        From a column to the (lower, upper) limits of its filled values; None leaves an end open.
+    tol, max_iter : float, int
+        The change below which the fit has converged, and the most iterations.
+    random_state : int, optional
+        The seed of every random choice.
     """
 
     label = "Chained forests"
@@ -113,7 +134,17 @@ class ForestImputer(ChainedImputer):
 
 
 class NeighbourImputer(BaseImputer):
-    """scikit-learn's KNNImputer: the mean of the `n_neighbors` nearest training rows, all of which it keeps."""
+    """scikit-learn's KNNImputer: the mean of the `n_neighbors` nearest training rows, all of which it keeps.
+
+    Parameters
+    ----------
+    n_neighbors : int
+        The rows that are averaged.
+    bounds : mapping, optional
+        From a column to the (lower, upper) limits of its filled values; None leaves an end open.
+    random_state : int, optional
+        The seed of every random choice.
+    """
 
     label = "Nearest neighbours"
     family = SCIKIT_LEARN

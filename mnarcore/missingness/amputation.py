@@ -37,6 +37,30 @@ def ampute(
     median in robust standard deviations: of the column ("high"), negated ("low"), in absolute value ("both"), of
     `driver` ("mar"; by default `mar_driver`), or zero ("mcar"). That is the chance that strength · z plus noise drawn
     from F exceeds −b, so hiding the rows with the largest sums fixes b and reaches the count whatever the ties.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
+    column : hashable
+        The column whose values are hidden.
+    mechanism, link : str
+        What z is, and whether F is "logistic" or "probit".
+    rate : float
+        The column's share of gaps afterwards.
+    strength : float
+        The slope on z.
+    driver : hashable, optional
+        The column that drives "mar".
+    rng : numpy.random.Generator
+        The source of the noise.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"sbp": np.arange(60.0, 160.0)})
+    >>> hidden = ampute(frame, "sbp", mechanism="low", rate=0.3, rng=np.random.default_rng(0))
+    >>> int(hidden.sum()), bool(frame.sbp[hidden].mean() < frame.sbp.mean())
+    (30, True)
     """
     check_mechanism(mechanism, link)
     if not 0 < strength < np.inf:
@@ -54,6 +78,13 @@ def mar_driver(frame: pd.DataFrame, column: Hashable) -> Hashable:
     """The other numeric column with the strongest rank correlation with `column`.
 
     A candidate's gaps count as its median, as they do in `ampute`, so one that is seldom observed ranks low.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
+    column : hashable
+        The column whose values are to be hidden.
     """
     target = measurements(named(frame, column))
     observed = ~np.isnan(target)

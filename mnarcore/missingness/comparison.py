@@ -38,6 +38,13 @@ def compare_by_missingness(frame: pd.DataFrame, column: Hashable) -> pd.DataFram
     levels seen once (identifiers, free text) or beyond the `MAX_LEVELS` commonest are not listed. The difference is
     missing minus observed, over the root mean of the two variances. P-values are not corrected for their number.
     Whatever cannot be computed is NaN.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
+    column : hashable
+        The column whose gaps divide the rows.
     """
     gap = named(frame, column).isna().to_numpy()
     if not gap.any():

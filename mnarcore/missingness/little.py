@@ -20,6 +20,8 @@ _HEAVY_TAILS = 20
 
 
 class LittleTest(NamedTuple):
+    """The chi-squared `statistic`, its degrees of freedom and p-value, and `notes` on what was left out or assumed."""
+
     statistic: float
     df: int
     p_value: float
@@ -32,6 +34,11 @@ def little_test(frame: pd.DataFrame) -> LittleTest:
     d² = Σⱼ nⱼ (ȳⱼ − μⱼ)ᵀ Σⱼ⁻¹ (ȳⱼ − μⱼ) over the patterns j and their observed columns, with μ and Σ estimated by EM.
     It is chi-squared on Σⱼ rank(Σⱼ) − rank(Σ) degrees of freedom: the usual Σⱼ pⱼ − p unless Σ is singular.
     `notes` names whatever was left out or assumed.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
     """
     values, notes = _testable(frame)
     sample = Sample((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))

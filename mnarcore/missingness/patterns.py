@@ -7,13 +7,31 @@ from mnarcore.errors import InputError
 
 
 def missing_summary(frame: pd.DataFrame) -> pd.DataFrame:
-    """The number and share of missing values in each column, in the table's order."""
+    """The number and share of missing values in each column, in the table's order.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"age": [30, 41, 52, 63], "sbp": [120, None, 95, None]})
+    >>> missing_summary(frame).share.tolist()
+    [0.0, 0.5]
+    """
     gaps = _gaps(frame)
     return pd.DataFrame({"variable": frame.columns, "missing": gaps.sum(axis=0), "share": gaps.mean(axis=0)})
 
 
 def pattern_counts(frame: pd.DataFrame) -> pd.DataFrame:
-    """Each combination of missing columns, commonest first. Complete rows have the empty tuple."""
+    """Each combination of missing columns, commonest first. Complete rows have the empty tuple.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
+    """
     patterns, pattern_of_row = distinct_patterns(_gaps(frame))
     counts = np.bincount(pattern_of_row)
     order = np.lexsort((patterns.sum(axis=1), -counts))
@@ -31,6 +49,13 @@ def pattern_matrix(frame: pd.DataFrame, bands: int = 200) -> pd.DataFrame:
     """The share missing in each column, within bands of rows sorted by pattern.
 
     The index is the sorted position of each band's first row: it says nothing of the row's place in the table.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
+    bands : int
+        The most bands of rows.
     """
     if bands < 1:
         raise InputError("The pattern matrix needs at least one band.")
@@ -44,7 +69,13 @@ def pattern_matrix(frame: pd.DataFrame, bands: int = 200) -> pd.DataFrame:
 
 
 def co_missingness(frame: pd.DataFrame) -> pd.DataFrame:
-    """Correlations between the missingness indicators of the columns that are partly missing."""
+    """Correlations between the missingness indicators of the columns that are partly missing.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, with NaN in its gaps.
+    """
     gaps = _gaps(frame)
     partly = gaps.any(axis=0) & ~gaps.all(axis=0)
     indicators = gaps[:, partly] - gaps[:, partly].mean(axis=0)

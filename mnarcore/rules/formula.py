@@ -12,7 +12,17 @@ _SIGNS = {"**": "^", "−": "-", "×": "*", "÷": "/"} | {sign: sign for sign in
 
 @dataclass(frozen=True)
 class Relation:
-    """result = constant + Σ weight · term or, for a `product`, result = constant · Π term ^ weight."""
+    """result = constant + Σ weight · term or, for a `product`, result = constant · Π term ^ weight.
+
+    Parameters
+    ----------
+    result, terms : hashable, tuple
+        The column that is computed, and those that it is computed from.
+    weights, constant : tuple of float, float
+        A weight per term, and the constant.
+    product : bool
+        Whether the terms are multiplied, and not added.
+    """
 
     result: Hashable
     terms: tuple[Hashable, ...]
@@ -44,7 +54,20 @@ class Relation:
 
 
 def parse_relation(formula: str, columns: Iterable[Hashable]) -> Relation:
-    """Read "name = expression", where the expression is a weighted sum of columns or a product of their powers."""
+    """Read "name = expression", where the expression is a weighted sum of columns or a product of their powers.
+
+    Parameters
+    ----------
+    formula : str
+        The relation, by column name.
+    columns : iterable
+        The table's columns.
+
+    Examples
+    --------
+    >>> parse_relation("index = hr / sbp", ["hr", "sbp", "index"]).weights
+    (1.0, -1.0)
+    """
     names = {str(name): name for name in columns}
     try:
         tokens = list(_tokens(formula, names))

@@ -81,7 +81,30 @@ def score_cells(cells: pd.DataFrame, rounding: float = 0.0) -> dict[str, float]:
 
 
 def run_check(table: Table, settings: Settings, runner: Runner | None = None) -> Check:
-    """Score every method on the same hidden cells. No method is told how they were hidden, unless the user says."""
+    """Score every method on the same hidden cells. No method is told how they were hidden, unless the user says.
+
+    Parameters
+    ----------
+    table : Table
+        The table, from `read_table` or `load_demo`.
+    settings : Settings
+        Its section `check` says which values are hidden, and which methods fill them in.
+    runner : Runner, optional
+        Where the work runs; in this process by default.
+
+    Returns
+    -------
+    Check
+        `scores` and `cells`.
+
+    Examples
+    --------
+    >>> from mnarcore import load_demo
+    >>> chosen = CheckSettings(column="SBP.ph", mechanism="low", methods=("mean",), repeats=1)
+    >>> result = run_check(load_demo(), Settings(columns=("SBP.ph", "HR.ph"), check=chosen))
+    >>> bool(result.scores.bias[0] > 0)  # the mean is too high for hidden low values
+    True
+    """
     settings = resolve(table, settings)
     frame = select_finite(table, settings)
     chosen = settings.check

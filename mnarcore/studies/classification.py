@@ -147,5 +147,28 @@ def iter_classification(table: Table, settings: Settings, runner: Runner | None 
 
 
 def run_classification(table: Table, settings: Settings, runner: Runner | None = None) -> Classification:
-    """Impute, then classify. The imputer is fitted on the training rows alone, and never sees the outcome."""
+    """Impute, then classify. The imputer is fitted on the training rows alone, and never sees the outcome.
+
+    Parameters
+    ----------
+    table : Table
+        The table, from `read_table` or `load_demo`.
+    settings : Settings
+        It must name the `outcome`. Its section `classifier` chooses the methods, the splits and the costs.
+    runner : Runner, optional
+        Where the work runs; in this process by default.
+
+    Returns
+    -------
+    Classification
+        `scores` and `predictions`.
+
+    Examples
+    --------
+    >>> from mnarcore import load_demo
+    >>> chosen = ClassifierSettings(methods=("mean",), comparators=False, splits=1)
+    >>> settings = Settings(columns=("SBP.ph", "HR.ph"), outcome="Tranexamic.acid", classifier=chosen)
+    >>> run_classification(load_demo(), settings).scores.classifier.tolist()
+    ['logistic', 'forest']
+    """
     return deque(iter_classification(table, settings, runner), maxlen=1)[0]

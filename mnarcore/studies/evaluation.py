@@ -52,7 +52,20 @@ def choose_threshold(result: Classification, wanted: float | None) -> float:
 
 
 def paired_differences(result: Classification, reference: str) -> pd.DataFrame:
-    """Each method minus the reference under the same classifier; gradient boosting meets the reference's forest."""
+    """Each method minus the reference under the same classifier; gradient boosting meets the reference's forest.
+
+    Parameters
+    ----------
+    result : Classification
+        From `run_classification`.
+    reference : str
+        The key of one of the methods that it ran.
+
+    Returns
+    -------
+    DataFrame
+        A line per method, classifier and measure, with the difference, its 95% interval and a verdict.
+    """
     by_model = {key: lines.set_index("split") for key, lines in result.scores.groupby(_MODEL, sort=False)}
     records = []
     for (method, kind), scores in by_model.items():

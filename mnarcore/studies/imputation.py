@@ -56,7 +56,29 @@ def _complete(method: str, imputer: Any, frame: pd.DataFrame) -> Imputation:
 
 
 def run_imputation(table: Table, settings: Settings, runner: Runner | None = None) -> Imputation:
-    """Complete the variables with the chosen method, which does not see the outcome."""
+    """Complete the variables with the chosen method, which does not see the outcome.
+
+    Parameters
+    ----------
+    table : Table
+        The table, from `read_table` or `load_demo`.
+    settings : Settings
+        Its `method` fills its `columns`, under its `assumptions`.
+    runner : Runner, optional
+        Where the work runs; in this process by default.
+
+    Returns
+    -------
+    Imputation
+        `completed`, `filled` and the fitted `imputer`.
+
+    Examples
+    --------
+    >>> from mnarcore import load_demo
+    >>> result = run_imputation(load_demo(), Settings(columns=("SBP.ph", "HR.ph"), method="soft"))
+    >>> int(result.completed.isna().sum().sum())
+    0
+    """
     settings = resolve(table, settings)
     frame = select_variables(table, settings)
     task = (settings.method, configure_imputer(settings.method, table, settings, frame), frame)

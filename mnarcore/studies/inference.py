@@ -91,7 +91,29 @@ class Inference:
 
 
 def run_inference(table: Table, settings: Settings, runner: Runner | None = None) -> Inference:
-    """Draw multiple imputations, and pool means and odds ratios by Rubin's rules."""
+    """Draw multiple imputations, and pool means and odds ratios by Rubin's rules.
+
+    Parameters
+    ----------
+    table : Table
+        The table, from `read_table` or `load_demo`.
+    settings : Settings
+        `draws` is the number of imputations. Odds ratios need an `outcome`.
+    runner : Runner, optional
+        Where the work runs; in this process by default.
+
+    Returns
+    -------
+    Inference
+        `means`, `odds_ratios` and `draws`.
+
+    Examples
+    --------
+    >>> from mnarcore import load_demo
+    >>> settings = Settings(columns=("HR.ph", "SBP.ph"), outcome="Tranexamic.acid", draws=5)
+    >>> run_inference(load_demo(), settings).odds_ratios.variable.tolist()
+    ['HR.ph', 'SBP.ph']
+    """
     settings = resolve(table, settings)
     frame = select_finite(table, settings).dropna(axis=1, how="all")
     outcome, notes = select_outcome(table, settings) if settings.outcome else (None, [])

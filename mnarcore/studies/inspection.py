@@ -43,7 +43,29 @@ class Inspection:
 
 
 def run_inspection(table: Table, settings: Settings, runner: Runner | None = None) -> Inspection:
-    """Describe the gaps in the chosen variables."""
+    """Describe the gaps in the chosen variables.
+
+    Parameters
+    ----------
+    table : Table
+        The table, from `read_table` or `load_demo`.
+    settings : Settings
+        Its `columns` are the variables to describe.
+    runner : Runner, optional
+        Where the work runs; in this process by default.
+
+    Returns
+    -------
+    Inspection
+        `summary`, `patterns`, `together` and `little`.
+
+    Examples
+    --------
+    >>> from mnarcore import load_demo
+    >>> result = run_inspection(load_demo(), Settings(columns=("SBP.ph", "HR.ph")))
+    >>> sorted(result.incomplete)
+    ['HR.ph', 'SBP.ph']
+    """
     frame = select_variables(table, resolve(table, settings))
     [inspection] = run_tasks(_inspect, [(frame,)], runner, "Looking at the gaps")
     return inspection

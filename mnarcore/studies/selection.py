@@ -26,7 +26,21 @@ MAX_OUTCOME_VALUES = 20
 
 
 def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
-    """The settings, with a guess for the outcome, the patient identifier and the variables where none is named."""
+    """The settings, with a guess for the outcome, the patient identifier and the variables where none is named.
+
+    Parameters
+    ----------
+    table : Table
+        The table, from `read_table` or `load_demo`.
+    settings : Settings, optional
+        The choices already made, which are kept.
+
+    Examples
+    --------
+    >>> from mnarcore import load_demo
+    >>> guess_settings(load_demo()).outcome
+    'Tranexamic.acid'
+    """
     settings = settings or Settings()
     named = {table.column(name) for name in settings.columns or ()}
     outcome = settings.outcome or guess_outcome(table)

@@ -105,7 +105,22 @@ def _decisions(
 
 
 def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = None) -> Sensitivity:
-    """Follow one variable's mean and odds ratio, and the logistic classifier, along a range of assumptions."""
+    """Follow one variable's mean and odds ratio, and the logistic classifier, along a range of assumptions.
+
+    Parameters
+    ----------
+    table : Table
+        The table, from `read_table` or `load_demo`.
+    settings : Settings
+        Its section `sensitivity` names the variable and the range. `draws` and the classifier's costs apply too.
+    runner : Runner, optional
+        Where the work runs; in this process by default.
+
+    Returns
+    -------
+    Sensitivity
+        `curve` and `tipping_points`.
+    """
     settings = resolve(table, settings)
     chosen = settings.sensitivity
     frame = select_finite(table, settings).dropna(axis=1, how="all")

@@ -54,7 +54,19 @@ def _require_methods(methods: Collection[str]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
-    """What the imputers are told. Each takes the parts that it understands."""
+    """What the imputers are told. Each takes the parts that it understands.
+
+    Parameters
+    ----------
+    mechanisms : dict
+        From a column to when it goes missing: "auto", "high", "low", "both" or "ignorable".
+    use_relations : bool
+        Whether to compute values that follow exactly from others.
+    relations : tuple of str
+        Formulas such as "index = hr / sbp". With none, they are found from the data.
+    tuning : dict
+        From a method's key to its `penalty`, `rank` or `noise_variance`.
+    """
 
     mechanisms: dict[str, str] = field(default_factory=dict, metadata={NAMES: COLUMNS})
     use_relations: bool = True
@@ -72,7 +84,23 @@ class Assumptions:
 
 @dataclass(frozen=True, kw_only=True)
 class ClassifierSettings:
-    """The two-step study. `cost_ratio` is the cost of a missed treatment, counted in needless ones."""
+    """The two-step study.
+
+    Parameters
+    ----------
+    methods : tuple of str
+        The keys of the methods to compare.
+    comparators : bool
+        Whether to add missingness indicators, gradient boosting on the unfilled table, and complete cases.
+    splits : int
+        The number of stratified 80/20 splits.
+    cost_ratio : float
+        The cost of a missed treatment, counted in needless ones.
+    decision : str
+        How the costs enter: "threshold", "tuned" or "weights".
+    prehospital_only : bool
+        Whether to use only the variables that are known before arrival.
+    """
 
     methods: tuple[str, ...] = COMPARED_METHODS
     comparators: bool = True
@@ -99,7 +127,27 @@ class ClassifierSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class CheckSettings:
-    """Ampute and score. `rate` is the column's total share of gaps afterwards; None is chosen from the table."""
+    """Ampute and score.
+
+    Parameters
+    ----------
+    column : str, optional
+        The measurement whose values are hidden; chosen from the table by default.
+    methods : tuple of str
+        The keys of the methods to compare.
+    mechanism, link : str
+        Which values are hidden ("high", "low", "both", "mar" or "mcar"), along a "logistic" or "probit" curve.
+    rate : float, optional
+        The column's total share of gaps afterwards; chosen from the table by default.
+    strength : float
+        The curve's slope, per standard deviation.
+    driver : str, optional
+        The variable that drives "mar"; the most closely correlated by default.
+    repeats : int
+        How many times values are hidden.
+    drop_related : bool
+        Whether to withhold the columns that it can be computed from.
+    """
 
     column: str | None = field(default=None, metadata={NAMES: ONE_VARIABLE})
     methods: tuple[str, ...] = COMPARED_METHODS
@@ -120,7 +168,21 @@ class CheckSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class SensitivitySettings:
-    """`steps` points on each side of zero, out to `span`: standard deviations for a shift, log-odds for a slope."""
+    """The tipping-point analysis.
+
+    Parameters
+    ----------
+    column : str, optional
+        The measurement whose assumption is varied; the one with most gaps by default.
+    perturbation : str
+        "shift" moves the filled values, and "slope" changes how strongly the value drives its own absence.
+    span : float
+        How far to go each way: standard deviations for a shift, log-odds for a slope.
+    steps : int
+        The points on each side of zero.
+    splits : int
+        The splits on which the classifier is followed.
+    """
 
     column: str | None = field(default=None, metadata={NAMES: ONE_VARIABLE})
     perturbation: str = "shift"
@@ -135,7 +197,21 @@ class SensitivitySettings:
 
 @dataclass(frozen=True, kw_only=True)
 class OutputSettings:
-    """Choices that change how results are shown or written, and call for no refitting."""
+    """Choices that change how results are shown or written, and call for no refitting.
+
+    Parameters
+    ----------
+    side_by_side : tuple of str
+        The keys of the methods whose filled values are shown together.
+    reference : str
+        The method that the others' classifiers are compared with.
+    threshold : float, optional
+        The risk at which errors are counted; the one that the costs imply by default.
+    round_filled : bool
+        Whether to round filled values as their column is recorded.
+    keep_dialect : bool
+        Whether to write CSV with the input's separators and encoding.
+    """
 
     side_by_side: tuple[str, ...] = COMPARED_METHODS
     reference: str = "mean"
@@ -150,7 +226,34 @@ class OutputSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """All choices. `columns` and `positive` are guessed from the table while they are None."""
+    """All choices.
+
+    Parameters
+    ----------
+    reading : ReadOptions
+        How the file is read.
+    columns : tuple of str, optional
+        The variables; guessed by default.
+    outcome, positive : str, optional
+        The outcome's column, and its positive value, which is guessed by default.
+    patient_id : str, optional
+        The column that keeps a patient's rows together in splits.
+    seed : int
+        The seed of every random choice.
+    method : str
+        The key of the method that fills the gaps.
+    draws : int
+        The number of multiple imputations.
+    assumptions : Assumptions
+        What the imputers are told.
+    classifier, check, sensitivity, simulation, output : dataclass
+        The choices of each study, and of how results are shown.
+
+    Examples
+    --------
+    >>> Settings(outcome="died").set("classifier.splits", 3).classifier.splits
+    3
+    """
 
     reading: ReadOptions = field(default_factory=ReadOptions)
     columns: tuple[str, ...] | None = field(default=None, metadata={NAMES: COLUMNS})

@@ -22,12 +22,29 @@ class _Document:
 
 
 def dump_settings(settings: Settings) -> bytes:
-    """Every choice, defaults included, so that a later change of a default leaves the file's meaning alone."""
+    """Every choice, defaults included, so that a later change of a default leaves the file's meaning alone.
+
+    Parameters
+    ----------
+    settings : Settings
+        The choices to save, as JSON in UTF-8.
+    """
     return (json.dumps(asdict(_Document(FORMAT_VERSION, settings)), indent=2, ensure_ascii=False) + "\n").encode()
 
 
 def load_settings(content: bytes) -> Settings:
-    """The settings in a saved file."""
+    """The settings in a saved file.
+
+    Parameters
+    ----------
+    content : bytes
+        The file, as `dump_settings` gave it.
+
+    Examples
+    --------
+    >>> load_settings(b'{"format_version": 1, "settings": {"seed": 7}}').seed
+    7
+    """
     if len(content) > MAX_BYTES:
         raise InputError("The file is too large to be a settings file.")
     try:

@@ -6,8 +6,8 @@ from sklearn import metrics as reference
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import ShuffleSplit
 
+from mnarcore.prediction.decisions import best_threshold
 from mnarcore.statistics import metrics
-from mnarcore.studies.classifiers import best_threshold
 
 OUTCOME = np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 0])
 RISK = np.array([0.9, 0.6, 0.3, 0.1, 0.5, 0.2, 0.15, 0.1, 0.05, 0.05])

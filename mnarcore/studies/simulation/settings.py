@@ -29,6 +29,19 @@ class Scenario:
     A cell goes missing with probability F(slope · (z − centre)). F is the `link`; z is the cell's value ("high"), its
     negative ("low"), its absolute value ("both"), another column's value ("mar") or zero ("mcar"). The incomplete
     columns after the first take `later_slope` and `later_centre` where these are given.
+
+    Parameters
+    ----------
+    label : str
+        The name shown.
+    rows, columns, rank, incomplete : int
+        The table's shape, the rank of Θ, and the number of columns with gaps.
+    noise : float
+        The variance of ε.
+    mechanism, link : str
+        What z is, and whether F is "logistic" or "probit".
+    slope, centre, later_slope, later_centre : float
+        The curve of the first incomplete column, and optionally that of the others.
     """
 
     label: str = "Custom"
@@ -87,7 +100,23 @@ SCENARIOS = {
 
 @dataclass(frozen=True)
 class SimulationSettings:
-    """`scenario` is a key of `SCENARIOS`, or "custom" for the one in `custom`."""
+    """The choices of a simulation.
+
+    Parameters
+    ----------
+    scenario : str
+        A key of `SCENARIOS`, or "custom".
+    custom : Scenario
+        The scenario that "custom" stands for.
+    methods : tuple of str
+        The keys of the methods to compare.
+    repeats : int
+        The number of tables drawn.
+    tunings : tuple of str
+        Keys of `TUNINGS`.
+    seed : int
+        The seed of the tables and the methods.
+    """
 
     scenario: str = "univariate"
     custom: Scenario = field(default_factory=Scenario)

@@ -23,6 +23,18 @@ def simulate(settings: SimulationSettings, runner: Runner | None = None) -> pd.D
 
     "user" is the method with its defaults, shown only the incomplete table. "truth" is the paper's tuning: each error
     is the least over `oracle.candidates`. The two errors of Θ are NaN for a method that does not estimate it.
+
+    Parameters
+    ----------
+    settings : SimulationSettings
+        The scenario, methods, tunings and repeats.
+    runner : Runner, optional
+        Where the work runs; in this process by default.
+
+    Examples
+    --------
+    >>> simulate(SimulationSettings(methods=("mean",), tunings=("user",), repeats=2)).repeat.tolist()
+    [1, 2]
     """
     imputers = {method: make_imputer(method, random_state=settings.seed) for method in settings.methods}
     repeats = range(1, settings.repeats + 1)
