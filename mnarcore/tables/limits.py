@@ -4,7 +4,7 @@ from mnarcore.errors import InputError
 
 READ_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls"),
-    *(".sav", ".zsav", ".dta", ".sas7bdat", ".xpt", ".parquet"),
+    *(".sav", ".zsav", ".por", ".dta", ".sas7bdat", ".xpt", ".parquet"),
 )
 WRITE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 

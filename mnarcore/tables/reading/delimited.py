@@ -13,9 +13,9 @@ from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
 from mnarcore.tables.options import ReadOptions
+from mnarcore.tables.reading.cells import is_figure
 from mnarcore.tables.reading.decoding import decode
 from mnarcore.tables.reading.grid import NumberedRow, build_grid
-from mnarcore.tables.reading.header import is_figure
 from mnarcore.tables.reading.layout import find_table, is_filled
 from mnarcore.tables.source import Dialect, Source
 from mnarcore.tables.text import SPACES, in_rows
@@ -150,10 +150,11 @@ def _align_rows(source: Source, lengths: np.ndarray, may_be_from_r: bool) -> Non
     """Deal with rows that have more or fewer cells than the header."""
     cells = source.cells
     named = [position for position, header in zip(cells.columns, source.headers, strict=True) if header.strip(SPACES)]
-    beyond = [position for position in cells.columns if position >= lengths[source.header_row]]
+    width = max(lengths[source.header_row], named[-1] + 1)  # a header's last row may be its shortest
+    beyond = [position for position in cells.columns if position >= width]
     own_lengths = lengths[cells.index]
     if beyond:
-        one_more = (own_lengths == lengths[source.header_row] + 1).all()
+        one_more = (own_lengths == width + 1).all()
         if may_be_from_r and one_more and cells.iloc[:, 0].is_unique and len(cells) > 1:
             source.headers = ["", *source.headers[:-1]]
             source.notes.append("Every row has one cell more than the header, as R writes row names.")
@@ -163,7 +164,7 @@ def _align_rows(source: Source, lengths: np.ndarray, may_be_from_r: bool) -> Non
             f"There are more cells than column names in {in_rows(long)}: "
             "a value that holds the delimiter needs quotation marks, or the header row is another one."
         )
-    if 0 < len(long := cells.index[own_lengths > lengths[source.header_row]]) < len(cells):
+    if 0 < len(long := cells.index[own_lengths > width]) < len(cells):
         source.notes.append(f"Some rows end in an extra, empty cell: check that none has shifted ({in_rows(long)}).")
     if len(short := cells.index[own_lengths <= named[-1]]) and len(named) > 1:
         source.notes.append(f"Rows shorter than the header were taken to lack their last values ({in_rows(short)}).")

@@ -22,6 +22,8 @@ def read_source(content: bytes, options: ReadOptions) -> Source:
         return read_parquet(content)
     if content.startswith((b"$FL2", b"$FL3")):
         return read_statistical(content, "sav", options)
+    if _is_spss_portable(content):
+        return read_statistical(content, "por", options)
     # Before version 13, a Stata file opens with its format's number, its byte order and a 1.
     if content.startswith(b"<stata_dta>") or (104 <= content[0] <= 115 and content[1:3] in (b"\1\1", b"\2\1")):
         return read_statistical(content, "dta", options)
@@ -32,3 +34,9 @@ def read_source(content: bytes, options: ReadOptions) -> Source:
     if content.startswith((b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!\x1a", b"\xfd7zXZ")):
         raise InputError("The file is compressed, or is R's own format: unpack it, or save the table as CSV.")
     return read_delimited(content, options)
+
+
+def _is_spss_portable(content: bytes) -> bool:
+    """Its signature follows a banner and a table of characters, in lines that may have lost their trailing spaces."""
+    start = b"".join(line.ljust(80) for line in content[:600].splitlines())
+    return start[456:464] == b"SPSSPORT"

@@ -4,20 +4,15 @@ import re
 from itertools import pairwise
 from statistics import median
 
+from mnarcore.tables.reading.cells import is_code_like, is_figure, is_gap
 from mnarcore.tables.text import MISSING_MARKERS
 
-_FIGURES = re.compile(r"[-+−<>]?[.,]?\d[\d.,\s/:%-]*(?:[eE][-+]?\d+)?")
 _UNIT = re.compile(
     r"[(\[].{1,20}[)\]]|(?:[mµμnpkd]?(?:g|l|mol|eq)|i?u|ui|beats|breaths|10\^?\d+)?/\w{1,4}|%|°[cf]"
     r"|mmhg|kpa|bpm|[mµμk]?g|[mdf]?l|[cm]?m|s|min|h|hours|days|jours|years|ans|units?|unités?",
     re.IGNORECASE,
 )
 _LOOK_AHEAD = 20
-
-
-def is_figure(text: str) -> bool:
-    """Whether a cell is a number, date or time in some spelling, as names of columns seldom are."""
-    return _FIGURES.fullmatch(text) is not None
 
 
 def find_header(rows: list[list[str]]) -> int | None:
@@ -34,16 +29,19 @@ def find_header(rows: list[list[str]]) -> int | None:
     # A fuller row of words just below is the header, under group headings or a comment.
     data_rows = 0
     for index in range(best + 1, min(best + _LOOK_AHEAD, len(rows))):
-        names = sum(cell not in MISSING_MARKERS for cell in rows[index])
+        names = sum(not is_gap(cell) for cell in rows[index])
         to_beat = sizes[best] + (rows[best][0] == "") - rows[best][0].startswith("# ")
         if not figures[index] and names > to_beat and any(figures[index + 1 :]):
             best = index
         data_rows += figures[index] and sizes[index] >= sizes[best]
         if data_rows == 2 or (figures[index] and sizes[index] >= width):
             break
-    if not _is_data(rows[best], rows[best + 1 : best + 6]):
+    below = rows[best + 1 : best + _LOOK_AHEAD]
+    if not _is_data(rows[best], below):
         return best
-    return best - 1 if best and not figures[best - 1] and sizes[best - 1] > 1 else None
+    if best and not figures[best - 1] and sizes[best - 1] > 1 and not _is_data(rows[best - 1], [rows[best], *below]):
+        return best - 1
+    return None
 
 
 def is_units_row(row: list[str], below: list[list[str]]) -> bool:
@@ -60,10 +58,24 @@ def _above_figures(row: list[str], below: list[list[str]]) -> list[str]:
 
 
 def _is_data(row: list[str], below: list[list[str]]) -> bool:
-    """Whether a row has figures wherever the rows below have, other than a run such as 0, 1, 2 or 2019, 2020."""
-    figures = [cell for cell in _above_figures(row, below) if cell not in MISSING_MARKERS]
-    if not figures or not all(map(is_figure, figures)):
-        return False
-    if len(figures) > 1 and all(cell.isdecimal() and len(cell) <= 4 for cell in figures):
-        return not all(int(second) == int(first) + 1 for first, second in pairwise(figures))
+    """Whether a row is like the patients below it. A run such as 0, 1, 2 or 2019, 2020 is taken for names."""
+    others = [other for other in below if other != row]  # a header may be repeated
+    if not others:
+        return bool(below) and any(map(is_figure, row))
+    columns = list(zip(*others, strict=True))
+    words = [(cell, column) for cell, column in zip(row, columns, strict=True) if not is_gap(cell)]
+    recurring = sum(cell in column and not is_figure(cell) for cell, column in words)
+    opens_alike = bool(row[0]) and (row[0] in columns[0] or is_code_like(row[0], columns[0]))
+    over_figures = _above_figures(row, others[:5])
+    values = [cell for cell in over_figures if not is_gap(cell)]
+    figures = list(filter(is_figure, values))
+    if not over_figures:
+        return recurring == len(words) > 1
+    if not values:  # nothing was measured, unless the name is NA for sodium
+        return any(over_figures) and (opens_alike or (not words and len(row) > 1))
+    if len(figures) < len(values):  # a word such as "refused" in place of a number
+        return opens_alike and 2 * len(figures) > len(values)
+    if not recurring and len(figures) > 1 and all(cell.isdecimal() and len(cell) <= 4 for cell in figures):
+        is_run = all(int(second) == int(first) + 1 for first, second in pairwise(figures))
+        return not is_run or (opens_alike and not is_figure(row[0]))
     return True

@@ -1,19 +1,19 @@
 """Finding the table in a grid of cells, apart from the titles, totals and blank space around it."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
-from mnarcore.tables.reading.header import find_header, is_figure, is_units_row
+from mnarcore.tables.reading.cells import are_figures, is_figure
+from mnarcore.tables.reading.footer import find_footer
+from mnarcore.tables.reading.header import find_header, is_units_row
+from mnarcore.tables.reading.stacked_header import stacked_header
 from mnarcore.tables.source import Source
-from mnarcore.tables.text import MISSING_MARKERS, SPACES, as_text, counted, fold, in_rows
+from mnarcore.tables.text import SPACES, as_text, counted, in_rows, listed
 
 _TOP_ROWS = 200
-_FOOTER_ROWS = 20
-_TOTALS = re.compile(r"(?:grand )?(?:totals?|totaux|total général|sum|somme|mean|average|moyenne) ?:?")
+_BOTTOM_ROWS = 120
 
 
 class NoTableError(InputError):
@@ -26,36 +26,28 @@ def find_table(grid: pd.DataFrame, header_row: int | None, *, gaps_are_rows: boo
     used = grid.index[filled.any(axis=1)]
     if used.empty:
         raise NoTableError("The file holds no table.")
-    notes = []
-    if header_row is None:
-        place = find_header(_texts(grid, used[:_TOP_ROWS]))
-        header_row = 0 if place is None else int(used[place])
-    elif header_row and header_row not in used:
-        raise NoTableError(f"Row {header_row} of the file is empty or absent, so it cannot be the header.")
-
-    if header_row == 0:
-        headers = dict.fromkeys(grid.columns, "")
-        notes.append("The table was read as having no header, so its columns are numbered.")
-    else:
-        headers = {position: as_text(cell) for position, cell in grid.loc[header_row].items()}
-        if above := int((used < header_row).sum()):
-            notes.append(f"Row {header_row} was taken as the header, leaving out {counted(above, 'row')} above it.")
+    notes: list[str] = []
+    header_rows, headers = _header(grid, used, header_row, notes)
+    header_row = header_rows[-1] if header_rows else 0
     first = (header_row or used[0] - 1) + 1
     content = used[used >= first]
+    if len(header_rows) > 1 and len(content):
+        first = content[0]  # pandas leaves an empty row under such a header
     if header_row and len(content) > 1:
         top = _texts(grid, content[:6])
         if is_units_row(top[0], top[1:]):
             notes.append(f"Row {content[0]} was taken to hold units, and left out.")
             first, content = content[0] + 1, content[1:]
-    repeats = _repeated_headers(content, grid, headers)
+    repeats = content[:0]
+    for row in header_rows:
+        repeats = repeats.union(_copies(row, content, grid))
     if len(repeats):
         notes.append(f"Copies of the header were left out ({in_rows(repeats)}).")
         content = content.difference(repeats)
     if content.empty:
         raise NoTableError("The file has a header but no rows of data.")
-    if len(footer := _footer(content, grid, filled)):
-        notes.append(f"Totals or remarks below the table were left out ({in_rows(footer)}).")
-        content = content[: -len(footer)]
+    if filled.loc[content].sum(axis=1).max() > 1:
+        content = _without_footer(content, grid, repeats, notes)
 
     has_values = filled.loc[content].any()
     kept = [position for position, header in headers.items() if header.strip(SPACES) or has_values[position]]
@@ -79,32 +71,50 @@ def _texts(grid: pd.DataFrame, rows: pd.Index) -> list[list[str]]:
     return [[as_text(cell).strip(SPACES) for cell in row] for row in grid.loc[rows].to_numpy()]
 
 
-def _footer(content: pd.Index, grid: pd.DataFrame, filled: pd.DataFrame) -> pd.Index:
-    """The last rows, where they are lines of text set apart from the table, or a row of totals."""
-    sizes = filled.loc[content].sum(axis=1)
-    end = len(content)
-    if sizes.max() == 1:
-        return content[end:]
+def _header(
+    grid: pd.DataFrame, used: pd.Index, chosen: int | None, notes: list[str]
+) -> tuple[list[int], dict[int, str]]:
+    """The rows that make the header, and each column's name. A row that the user has chosen is taken alone."""
+    rows = [chosen] if chosen else []
+    names: list[str] = []
+    if chosen and chosen not in used:
+        raise NoTableError(f"Row {chosen} of the file is empty or absent, so it cannot be the header.")
+    if chosen is None and (place := find_header(top := _texts(grid, used[:_TOP_ROWS]))) is not None:
+        numbers = used[:_TOP_ROWS].tolist()
+        places, names = stacked_header(top, numbers, place)
+        rows = numbers[places.start : places.stop]
+    if not rows:
+        notes.append("The table was read as having no header, so its columns are numbered.")
+        return [], dict.fromkeys(grid.columns, "")
 
-    def first_cell(row: int) -> tuple[int, str]:
-        position = filled.loc[row].idxmax()
-        return position, fold(as_text(grid.at[row, position]))
-
-    for index in range(end - 1, max(end - _FOOTER_ROWS, 0), -1):
-        _, text = first_cell(content[index])
-        if sizes.iloc[index] > 1 or is_figure(text) or text in MISSING_MARKERS:
-            break
-        if content[index] - content[index - 1] > 1 or text.startswith(("# ", "* ", "source:", "note:", "```")):
-            end = index
-    position, text = first_cell(content[end - 1])
-    if end > 2 and _TOTALS.fullmatch(text):
-        above = grid.loc[content[: end - 1], position].unique()
-        end -= not any(_TOTALS.fullmatch(fold(as_text(cell))) for cell in above)
-    return content[end:]
+    above = int((used < rows[0]).sum())
+    leaving = f", leaving out {counted(above, 'row')} above it" if above else ""
+    if len(rows) > 1:
+        notes.append(
+            f"Rows {listed(rows)} were taken as one header{leaving}: each heading was joined to the names under it. "
+            "Set the header row to use one row alone."
+        )
+        return rows, dict(zip(grid.columns, names, strict=True))
+    if above:
+        notes.append(f"Row {rows[0]} was taken as the header{leaving}.")
+    if are_figures(names):
+        notes.append(f"The names in row {rows[0]} are mostly figures: if that is a patient, set the header row to 0.")
+    return rows, {position: as_text(cell) for position, cell in grid.loc[rows[0]].items()}
 
 
-def _repeated_headers(rows: pd.Index, grid: pd.DataFrame, headers: dict[int, str]) -> pd.Index:
-    named = {position: header for position, header in headers.items() if header}
+def _without_footer(content: pd.Index, grid: pd.DataFrame, repeats: pd.Index, notes: list[str]) -> pd.Index:
+    last = content[-_BOTTOM_ROWS:]
+    # A copy of the header leaves a hole in the numbers, but sets nothing apart.
+    start, doubtful = find_footer(_texts(grid, last), (last - repeats.searchsorted(last)).tolist())
+    if doubtful:
+        notes.append(f"Rows that may be remarks were kept: delete any that is no patient ({in_rows(last[doubtful])}).")
+    if len(footer := last[start:]):
+        notes.append(f"Rows below the table were taken for totals or remarks, and left out ({in_rows(footer)}).")
+    return content[: len(content) - len(footer)]
+
+
+def _copies(header_row: int, rows: pd.Index, grid: pd.DataFrame) -> pd.Index:
+    named = {position: text for position, cell in grid.loc[header_row].items() if (text := as_text(cell))}
     if len(named) < 2 or all(map(is_figure, named.values())):
         return rows[:0]
     for position, header in named.items():

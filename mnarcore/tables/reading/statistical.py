@@ -9,35 +9,38 @@ import pandas as pd
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
 from mnarcore.tables.options import ReadOptions
+from mnarcore.tables.reading.stored_times import as_times
 from mnarcore.tables.source import Source, parsing, stored_source
 from mnarcore.tables.text import as_text, counted, quoted, tidy
 
-_PROGRAMS = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
+_PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
 
 
 def read_statistical(content: bytes, kind: str, options: ReadOptions) -> Source:
     import pyreadstat
 
     def read(**settings: Any) -> tuple[Any, Any]:
-        return getattr(pyreadstat, f"read_{kind}")(io.BytesIO(content), encoding=options.encoding, **settings)
+        if kind != "por":  # a portable file carries its own table of characters
+            settings["encoding"] = options.encoding
+        return getattr(pyreadstat, f"read_{kind}")(io.BytesIO(content), disable_datetime_conversion=True, **settings)
 
-    if kind == "xport" and len(content) % 80:  # it states no count of rows, but is always made of whole 80-byte cards
-        raise InputError("The SAS file is damaged or cut short: save it again from its source.")
+    # These two state no count of rows, but one is made of whole 80-byte cards and the other ends in Z.
+    if (kind == "xport" and len(content) % 80) or (kind == "por" and not content.rstrip(b"\r\n \0\x1a").endswith(b"Z")):
+        raise InputError(f"The {_PROGRAMS[kind]} file is damaged or cut short: save it again from its source.")
     with parsing(_PROGRAMS[kind]):
         try:
             _, meta = read(metadataonly=True)
             limits.check_shape(meta.number_rows or 0, meta.number_columns)
             if content.startswith(b"$FL3"):  # the one of these formats that is zipped
                 limits.check_unpacked((meta.number_rows or 0) * sum(meta.variable_storage_width.values()))
-            settings: dict[str, Any] = {} if kind == "xport" else {"user_missing": True}
+            settings: dict[str, Any] = {} if kind in ("xport", "por") else {"user_missing": True}
             if not meta.number_rows:  # not stated, so read just enough to know whether there are too many
                 settings["row_limit"] = min(limits.MAX_ROWS, limits.MAX_CELLS // meta.number_columns) + 1
             frame, meta = read(**settings)
         except (UnicodeError, pyreadstat.ReadstatError) as error:
             if isinstance(error, UnicodeError) or "encoding" in str(error) or "character set" in str(error):
-                raise InputError(
-                    f"The text in the {_PROGRAMS[kind]} file cannot be decoded: name its encoding."
-                ) from None
+                remedy = "save it as a sav file" if kind == "por" else "name its encoding"
+                raise InputError(f"The text in the {_PROGRAMS[kind]} file cannot be decoded: {remedy}.") from None
             raise
     limits.check_shape(*frame.shape)
 
@@ -47,6 +50,8 @@ def read_statistical(content: bytes, kind: str, options: ReadOptions) -> Source:
         if (declared := _declared_missing(column, meta)).any():
             notes.append(f"In column '{name}', the file declares {counted(declared.sum(), 'value')} to be missing.")
             column = column.mask(declared).infer_objects()
+        if kind == "por" and column.dtype == np.float64:  # stored in base 30, so 12.35 comes back a little off
+            column = column.map(lambda number: float(f"{number:.15g}"))
         if meta.readstat_variable_types[name] == "float" and column.dtype == np.float64:
             column = column.astype(np.float32)
         labels = meta.variable_value_labels.get(name, {})
@@ -55,6 +60,8 @@ def read_statistical(content: bytes, kind: str, options: ReadOptions) -> Source:
             labelled.append(name)
         elif labels:
             value_labels[frame.columns.get_loc(name)] = {as_text(code): tidy(text) for code, text in labels.items()}
+        if meta.readstat_variable_types[name] != "string" and column.dtype != "category":
+            column = as_times(column, _PROGRAMS[kind], meta.original_variable_types[name] or "", notes)
         frame[name] = column
     if labelled:
         notes.append(f"The file's value labels were used as the categories of {quoted(labelled, 20)}.")

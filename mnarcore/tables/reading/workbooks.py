@@ -1,10 +1,12 @@
 """Excel workbooks: xlsx through openpyxl, which streams, and the older xls through xlrd."""
 
+import datetime
 import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
@@ -12,19 +14,24 @@ from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
 from mnarcore.tables.options import ReadOptions
+from mnarcore.tables.reading.cells import is_figure
+from mnarcore.tables.reading.durations import LONGEST_DAYS, Duration
 from mnarcore.tables.reading.grid import NumberedRow, build_grid
-from mnarcore.tables.reading.header import is_figure
 from mnarcore.tables.reading.layout import NoTableError, find_table
 from mnarcore.tables.source import Source, parsing
 from mnarcore.tables.text import as_text, fold, quoted
 
 Rows = Iterator[list[Any]]
 
+_LAST_DAY = 2_957_000  # in the year 9995, or 9999 in a workbook that counts from 1904
 _UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]{0,99}><f[^<]{0,9999}(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_ELAPSED = re.compile(r"\[(?:h+|m+|s+)\]", re.IGNORECASE)
+_LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]')
 
 
 def read_xlsx(content: bytes, options: ReadOptions) -> Source:
     import openpyxl
+    from openpyxl.utils.datetime import to_excel
     from openpyxl.utils.escape import unescape
 
     with parsing("Excel"):
@@ -36,6 +43,11 @@ def read_xlsx(content: bytes, options: ReadOptions) -> Source:
     def value(cell: Any) -> Any:
         if isinstance(cell.value, str):  # openpyxl leaves a carriage return as _x000D_
             return unescape(cell.value) if "_x00" in cell.value else cell.value
+        if isinstance(cell.value, datetime.timedelta):
+            return Duration.of(cell.value)
+        if isinstance(cell.value, datetime.datetime):
+            days = to_excel(cell.value, book.epoch)
+            return _duration(days) if _is_duration(days, cell.number_format) else cell.value
         return None if cell.value is None else _as_shown(cell.value, cell.number_format)
 
     def rows(name: str) -> Rows:
@@ -60,10 +72,13 @@ def read_xls(content: bytes, options: ReadOptions) -> Source:
         hidden = {sheet.name for sheet in book.sheets() if sheet.visibility}
 
     def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_NUMBER:
-            number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-            return _as_shown(cell.value, number_format.format_str if number_format else "")
-        if cell.ctype == xlrd.XL_CELL_DATE:
+        if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            number_format = (style and style.format_str) or ""
+            if _is_duration(cell.value, number_format):
+                return _duration(cell.value)
+            if cell.ctype == xlrd.XL_CELL_NUMBER or not 0 <= cell.value < _LAST_DAY:
+                return _as_shown(cell.value, number_format)
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment.time() if cell.value < 1 else moment
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
@@ -75,6 +90,23 @@ def read_xls(content: bytes, options: ReadOptions) -> Source:
             yield [value(cell) for cell in row]
 
     return _read_sheet(heights, hidden, rows, options)
+
+
+def _is_duration(days: float, number_format: str) -> bool:
+    """Every value under [h]:mm, and under h:mm one that is too large for a time of day and too small for a date."""
+    elapsed, clock = _shows_time(number_format)
+    return (elapsed and abs(days) < _LAST_DAY) or (clock and not 0 <= days < 1 and abs(days) < LONGEST_DAYS)
+
+
+@lru_cache(maxsize=256)
+def _shows_time(number_format: str) -> tuple[bool, bool]:
+    """Whether a format shows elapsed time, and whether it shows a clock with no date."""
+    codes = set(_LITERALS.sub("", number_format).lower())
+    return _ELAPSED.search(number_format) is not None, bool(codes & set("hs")) and not codes & set("dy")
+
+
+def _duration(days: float) -> Duration:
+    return Duration(milliseconds=round(days * 86_400_000))
 
 
 def _as_shown(value: Any, number_format: str) -> Any:

@@ -13,13 +13,15 @@ import pandas as pd
 from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.tables.limits import CELL_CHARACTERS, SHEET_COLUMNS, SHEET_ROWS, WRITE_SUFFIXES
+from mnarcore.tables.reading.durations import Duration
 from mnarcore.tables.source import Dialect
 from mnarcore.tables.text import as_text, quoted
 
 _FORMULA = r"^(?:\s*[-=+@＝＋－＠]|[\t\r])"
-# Signed numbers, and signs alone as in "++", which a spreadsheet has no way to run.
-_HARMLESS = " *(?:[-+]?(?:[0-9.,][0-9., \u00a0\u202f]*(?:[eE][-+]?[0-9]+)?%?|(?i:inf))|[-+]+) *"
+# Signed numbers and durations, and signs alone as in "++", which a spreadsheet has no way to run.
+_HARMLESS = " *(?:[-+]?(?:[0-9.,][0-9., \u00a0\u202f]*(?:[eE][-+]?[0-9]+)?%?|[0-9]+:[0-9:.]+|(?i:inf))|[-+]+) *"
 _BLOCK_ROWS = 20_000
+_DAY = datetime.timedelta(days=1)
 
 
 def checked_suffix(suffix: str) -> str:
@@ -44,7 +46,8 @@ def column_text(column: pd.Series) -> pd.Series:
 
 def delimited_bytes(headers: Sequence[str], columns: Sequence[pd.Series], dialect: Dialect) -> bytes:
     """Columns of text as CSV. An apostrophe goes before any text that a spreadsheet would run."""
-    blocks = [_lines([_defused(pd.Series(headers, dtype="str")).tolist()], dialect)]
+    # A file that came without a header goes back without one.
+    blocks = [_lines([_defused(pd.Series(headers, dtype="str")).tolist()], dialect)] if any(headers) else []
     columns = [_defused(column) for column in columns]
     length = len(columns[0]) if columns else 0
     for start in range(0, length, _BLOCK_ROWS):
@@ -89,6 +92,7 @@ def xlsx_bytes(
     with xlsxwriter.Workbook(output, {"in_memory": True, "remove_timezone": True}) as book:
         bold, marked = book.add_format({"bold": True}), book.add_format({"bg_color": "#FFE699", "italic": True})
         day, moment = (book.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss"))
+        clock, elapsed = (book.add_format({"num_format": form}) for form in ("hh:mm:ss", "[h]:mm:ss"))
         sheet = book.add_worksheet("Data")
         sheet.freeze_panes(1, 0)
         for position, (header, column) in enumerate(zip(headers, columns, strict=True)):
@@ -99,6 +103,10 @@ def xlsx_bytes(
             for row, value in enumerate(column.tolist()):
                 if isinstance(value, datetime.date) and value is not pd.NaT and value.year > 1900:
                     sheet.write_datetime(row + 1, position, value, moment if " " in as_text(value) else day)
+                elif isinstance(value, datetime.time):
+                    sheet.write_number(row + 1, position, _since_midnight(value) / _DAY, clock)
+                elif isinstance(value, datetime.timedelta) and value.days >= 0:  # Excel shows a negative one as ####
+                    sheet.write_number(row + 1, position, value / _DAY, elapsed)
                 else:
                     _write_cell(sheet, row + 1, position, value, marked if marks is not None and marks[row] else None)
         if about:
@@ -109,6 +117,10 @@ def xlsx_bytes(
                 _write_cell(sheet, row, 0, topic, bold)
                 _write_cell(sheet, row, 1, text[:CELL_CHARACTERS], None)
     return output.getvalue()
+
+
+def _since_midnight(time: datetime.time) -> datetime.timedelta:
+    return datetime.timedelta(hours=time.hour, minutes=time.minute, seconds=time.second, microseconds=time.microsecond)
 
 
 def _write_cell(sheet: Any, row: int, position: int, value: Any, style: Any) -> None:
@@ -134,6 +146,9 @@ def parquet_bytes(names: Sequence[str], columns: Sequence[pd.Series], about: Map
 
 def _of_one_type(column: pd.Series) -> pd.Series:
     column = column.reset_index(drop=True)
+    if column.dtype == object and set(map(type, column.dropna())) == {datetime.time, Duration}:
+        # Under a clock's format, only the values that pass 24 hours show that the column holds durations.
+        return column.map(lambda cell: _since_midnight(cell) if isinstance(cell, datetime.time) else cell)
     if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed"):
         return column_text(column).mask(column.isna())
     return column

@@ -1,15 +1,17 @@
 import datetime
 import io
 import tempfile
+import uuid
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
-import pyreadstat
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-import xlwt
 
 from mnarcore import InputError, progress
-from mnarcore.tables import WRITE_SUFFIXES, completed_bytes
+from mnarcore.tables import READ_SUFFIXES, WRITE_SUFFIXES, completed_bytes
 
 DAY = datetime.datetime(2024, 2, 1)
 ROWS = [
@@ -20,38 +22,17 @@ ROWS = [
 ]
 STORED = pd.DataFrame(ROWS[1:], columns=ROWS[0])
 EXPECTED = STORED.astype({"sex": "category"})
-WRITERS = {"sav": pyreadstat.write_sav, "dta": pyreadstat.write_dta, "xpt": pyreadstat.write_xport}
-
-
-def xls(rows):
-    book, output = xlwt.Workbook(), io.BytesIO()
-    sheet = book.add_sheet("Data")
-    for row, cells in enumerate(rows):
-        for position, cell in enumerate(cells):
-            form = "yyyy-mm-dd" if cell is DAY else "00000" if type(cell) is int else "General"
-            sheet.write(row + 2, position + 1, cell, xlwt.easyxf(num_format_str=form))
-    book.save(output)
-    return output.getvalue()
-
-
-@pytest.fixture
-def statistical(tmp_path):
-    def statistical(kind, frame, **settings):
-        WRITERS[kind](frame, tmp_path / "file", **settings)
-        return (tmp_path / "file").read_bytes()
-
-    return statistical
 
 
 @pytest.fixture(params=["xlsx", "xls", "sav", "zsav", "dta", "old dta", "xpt", "parquet"])
-def content(request, workbook, statistical):
+def content(request, workbook, xls, statistical):
     kind = request.param
     if kind == "old dta":
         STORED.to_stata(output := io.BytesIO(), write_index=False, version=114)
         return output.getvalue()
     if kind == "zsav":
         return statistical("sav", STORED, compress=True)
-    if kind in WRITERS:
+    if kind in ("sav", "dta", "xpt"):
         return statistical(kind, STORED)
     return workbook(Data=ROWS) if kind == "xlsx" else xls(ROWS) if kind == "xls" else STORED.to_parquet()
 
@@ -96,12 +77,12 @@ def test_a_table_is_found_anywhere_in_a_sheet(read, workbook):
     assert "merged cells" in " ".join(table.notes)
 
 
-def test_zeros_that_only_the_format_shows_are_kept(read, workbook):
+def test_zeros_that_only_the_format_shows_are_kept(read, workbook, xls):
     def pad(book):
         book["Data"]["A2"].number_format = "00000"
 
     rows = [["ref", "hb"], [123, 12.5]]
-    for content in (workbook(pad, Data=rows), xls(rows)):
+    for content in (workbook(pad, Data=rows), xls(rows, "00000")):
         assert read(content).frame["ref"].tolist() == ["00123"]
 
 
@@ -181,3 +162,80 @@ def test_parquet_types(read):
     assert again.iloc[1, 2:].tolist() == [1, True, "2"] and again["big"][0] == 2**60 + 1
     with pytest.raises(InputError, match="'a' holds lists"):
         read(pd.DataFrame({"a": [[1], [2]]}).to_parquet())
+
+
+@pytest.mark.parametrize("line_end", [b"\r\n", b"\n"])
+def test_spss_portable_files(read, statistical, line_end):
+    frame = pd.DataFrame({"HB": [12.35, np.nan, 0.07, 1234.567], "SEX": ["m", "f", "m", "m"]})
+    content = statistical("por", frame, column_labels=["Haemoglobin", None]).replace(b"\r\n", line_end)
+    table = read(content)
+    pd.testing.assert_frame_equal(table.frame, frame.astype({"SEX": "category"}), check_exact=True)
+    assert table.variables["HB"].label == "Haemoglobin" and ".por" in READ_SUFFIXES
+    with pytest.raises(InputError, match="SPSS file is damaged or cut short"):
+        read(content.rstrip(b"Z\r\n")[:-6])
+
+
+def test_a_portable_files_declared_codes_are_missing(read, statistical):
+    content = statistical("por", pd.DataFrame({"HB": [12.0, 9.0, 13.0]})).replace(b"\r\n", b"")
+    content = content.replace(b"HB5/8/2/5/8/2/", b"HB5/8/2/5/8/2/89/")  # the record 8 declares the code 9
+    lines = b"\r\n".join(content[start : start + 80] for start in range(0, len(content), 80))
+    np.testing.assert_array_equal(read(lines).frame["HB"], [12, np.nan, 13])
+
+
+def parquet(column):
+    pq.write_table(pa.table({"v": column, "hb": [1.5] * len(column)}), output := io.BytesIO())
+    return output.getvalue()
+
+
+TEXT_LAYOUTS = [pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view()]
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        *TEXT_LAYOUTS,
+        pa.binary(4),
+        pa.dictionary(pa.int8(), pa.string()),
+        pa.dictionary(pa.uint32(), pa.large_string()),
+        pa.dictionary(pa.int16(), pa.binary()),
+    ],
+    ids=str,
+)
+def test_text_in_any_arrow_layout(read, layout):
+    table = read(parquet(pa.array(["réa", None, "bloc", "réa"]).cast(layout)))
+    assert table.frame["v"].astype(object).fillna("").tolist() == ["réa", "", "bloc", "réa"]
+    assert completed_bytes(table, table.frame).decode() == "v,hb\nréa,1.5\n,1.5\nbloc,1.5\nréa,1.5\n"
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([12.3, None, 9.1], pa.float16()),
+        pa.array([12.3, None, 9.1]).dictionary_encode(),
+        *(
+            pa.array([Decimal("12.300"), None, Decimal("9.100")], kind(6, 3))
+            for kind in (pa.decimal32, pa.decimal64, pa.decimal128, pa.decimal256)
+        ),
+    ],
+    ids=lambda column: str(column.type),
+)
+def test_numbers_in_any_arrow_layout(read, column):
+    np.testing.assert_array_equal(read(parquet(column)).frame["v"], [12.3, np.nan, 9.1])
+
+
+def test_a_frame_that_pandas_kept_in_arrow_types(read):
+    stored = pa.table({"sex": ["m", None, "m"], "hb": [1.5, None, 2.0], "ok": [True, None, True], "n": [1, None, 3]})
+    frame = read(stored.to_pandas(types_mapper=pd.ArrowDtype).to_parquet()).frame
+    assert frame.iloc[2].tolist() == ["m", 2, "TRUE", 3] and frame.iloc[1].isna().all()
+    assert frame.dtypes.astype(str).tolist() == ["category", "float64", "category", "float64"]
+
+
+def test_parquet_identifiers_and_what_no_cell_can_hold(read):
+    codes = [uuid.UUID(int=2**127 + number) for number in range(3)]
+    column = pa.array([code.bytes for code in codes], pa.uuid())
+    assert read(parquet(column)).frame["v"].tolist() == list(map(str, codes))
+    with pytest.raises(InputError, match="'v' holds bytes that are not UTF-8"):
+        read(parquet(pa.array([b"\xff\xfe", b"a"])))
+    for layout in (pa.large_list, pa.list_view, pa.large_list_view):
+        with pytest.raises(InputError, match="'v' holds lists"):
+            read(parquet(pa.array([[1], [2]], layout(pa.int8()))))
