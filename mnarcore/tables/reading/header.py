@@ -69,13 +69,18 @@ def _is_data(row: list[str], below: list[list[str]]) -> bool:
     over_figures = _above_figures(row, others[:5])
     values = [cell for cell in over_figures if not is_gap(cell)]
     figures = list(filter(is_figure, values))
+    texts = [(cell, column) for cell, column in words if not is_figure(cell)]
+    if texts and len(row) > 1 and all(cell in column or is_code_like(cell, column) for cell, column in texts):
+        return True  # every word is one of its column's categories or codes
+    if not words and len(row) > 1:
+        return True
     if not over_figures:
-        return recurring == len(words) > 1
+        return any(is_code_like(cell, column) for cell, column in texts)
     if not values:  # nothing was measured, unless the name is NA for sodium
-        return any(over_figures) and (opens_alike or (not words and len(row) > 1))
+        return any(over_figures) and opens_alike
     if len(figures) < len(values):  # a word such as "refused" in place of a number
         return opens_alike and 2 * len(figures) > len(values)
     if not recurring and len(figures) > 1 and all(cell.isdecimal() and len(cell) <= 4 for cell in figures):
         is_run = all(int(second) == int(first) + 1 for first, second in pairwise(figures))
-        return not is_run or (opens_alike and not is_figure(row[0]))
+        return not is_run
     return True

@@ -85,6 +85,8 @@ def test_a_first_patient_under_an_unnamed_column_is_no_header(read, first):
         "P1,?,,,\nP2,124,89,3,1\nP3,123,84,2,1\n",
         "41,,85,3\n?,?,?,?\n44,123,84,2\n",
         "1,2,homme\n2,7,femme\n3,5,homme\n",
+        "P1,\nP2,f\nP3,m\n",
+        "?,m\nLyon,f\nParis,m\n",
         "male,yes\nfemale,yes\nmale,no\n",
     ],
 )
