@@ -1,1 +1,1 @@
-"""The adaptive method: a selection model with the low-rank part integrated out. See docs/adaptive.md."""
+"""The adaptive method, on arrays. Numbers in brackets, as in "equation (3)", refer to docs/model.md."""

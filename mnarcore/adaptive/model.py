@@ -1,4 +1,4 @@
-"""The fitted model, and what it says about the gaps of any rows, each from that row alone."""
+"""The fitted model, and what it says about the gaps of any rows, each from that row alone. Equations (7) and (14)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,28 +7,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
-from mnarcore.adaptive.column import ColumnFit
-from mnarcore.adaptive.curve import MAX_PARAMETERS
-from mnarcore.adaptive.gaussian import Batches, Conditional, Gaussian, Sites
-from mnarcore.adaptive.posterior import Law, Posterior
-from mnarcore.adaptive.straight import Straight
-from mnarcore.adaptive.warp import Warp
+from mnarcore.adaptive import constants
+from mnarcore.adaptive.joint.gaussian import Batches, Conditional, Gaussian, Sites
+from mnarcore.adaptive.joint.propagation import Tilt, find_sites
+from mnarcore.adaptive.margins.laplace import ColumnFit
+from mnarcore.adaptive.margins.predictive import Parameters, Predictive, tilted_moments
+from mnarcore.adaptive.margins.selection import MAX_PARAMETERS
+from mnarcore.adaptive.margins.stacking import Stacking
+from mnarcore.adaptive.margins.warp import Warp
 from mnarcore.progress import report
 
 _CHUNK_CELLS = 200_000
-_INTERVAL_DRAWS = 24
 
 
 class Measured(NamedTuple):
     """A measured column.
 
-    `fits` holds its model and, if the contest was close, the runner-up, which has weight `hedge`. A gap that one of its
-    `companions` shares has the chance `shared_background` of arising whatever the value.
+    `fits` holds its model and, if the comparison was close, the runner-up, with weight `averaged`. A gap that one
+    of its `companions` shares has the chance `shared_background` of arising whatever the value.
     """
 
     fits: list[ColumnFit]
-    hedge: float
-    straight: Straight | None
+    averaged: float
+    stacking: Stacking | None
     warp: Warp
     companions: np.ndarray
     shared_background: float
@@ -36,33 +37,6 @@ class Measured(NamedTuple):
     @property
     def fit(self) -> ColumnFit:
         return self.fits[0]
-
-
-class Tilt(NamedTuple):
-    """What is needed to tilt the gaps in `rows` of one self-masked column."""
-
-    fit: ColumnFit
-    rows: np.ndarray
-    background: np.ndarray
-
-
-def find_sites(gaussian: Gaussian, z: np.ndarray, batches: Batches, tilts: dict[int, Tilt]) -> Sites | None:
-    """One sweep of expectation propagation: each tilt becomes the normal factor that gives the same two moments."""
-    if not tilts:
-        return None
-    means, variances = gaussian.predict_gaps(z, batches)
-    sites = Sites(np.zeros(z.shape), np.zeros(z.shape))
-    crowd = batches.gaps[:, list(tilts)].sum(axis=1)
-    for j, (fit, rows, background) in tilts.items():
-        mean, variance = means[rows, j], variances[rows, j]
-        shift, factor = Posterior.under(fit, mean, variance, background).moments()
-        # A tilt towards both extremes widens; together a row's tilts must leave its precision positive definite.
-        precision = np.maximum(1 / factor - 1, -0.9 / crowd[rows]) / variance
-        sites.precision[rows, j] = precision
-        sites.pull[rows, j] = precision * (mean - gaussian.mean[j]) + shift * np.sqrt(variance) * (
-            precision + 1 / variance
-        )
-    return sites
 
 
 class _Rows(NamedTuple):
@@ -73,7 +47,7 @@ class _Rows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class MarginalModel:
+class AdaptiveModel:
     """`categories` lists the indicator columns of each categorical variable; `support` is the rows behind a column."""
 
     gaussian: Gaussian
@@ -88,7 +62,7 @@ class MarginalModel:
             completed = np.where(rows.batches.gaps, rows.conditional.filled, values[chunk])
             for j, column in self.measured.items():
                 gaps = rows.batches.gaps[:, j]
-                completed[gaps, j] = column.fit.curve.axis.values(column.warp.scores(completed[gaps, j]))
+                completed[gaps, j] = column.fit.model.grid.values(column.warp.scores(completed[gaps, j]))
             for j, gaps in self._gaps(values[chunk]):
                 filled[chunk[gaps], j] = self._mean(rows, j, gaps, completed[gaps])
             for span in self.categories:
@@ -99,13 +73,13 @@ class MarginalModel:
     def quantiles(self, values: np.ndarray, absent: np.ndarray, shares: list[float], seed: int) -> np.ndarray:
         """One table per share, over the uncertainty of the parameters too. Categories are left as they are."""
         tables = np.stack([values] * len(shares))
-        doubt = self._doubt(_INTERVAL_DRAWS // 2, np.random.default_rng(seed))
-        doubt = np.concatenate([doubt, -doubt], axis=1)
-        for chunk, rows in self._chunks(values, absent, _INTERVAL_DRAWS):
+        deviates = self._deviates(constants.INTERVAL_DRAWS // 2, np.random.default_rng(seed))
+        deviates = np.concatenate([deviates, -deviates], axis=1)
+        for chunk, rows in self._chunks(values, absent, constants.INTERVAL_DRAWS):
             for j, gaps in self._gaps(values[chunk]):
-                posterior = self._posterior(rows, j, gaps, doubt[j])
+                predictive = self._predictive(rows, j, gaps, deviates[j])
                 for table, share in zip(tables, shares, strict=True):
-                    table[chunk[gaps], j] = posterior.quantile(share, pooled=True)
+                    table[chunk[gaps], j] = predictive.quantile(share, pooled=True)
         return tables
 
     def draws(
@@ -116,17 +90,19 @@ class MarginalModel:
         Every gap follows its exact tilted distribution, two modes included; a normal copula joins those of one row.
         """
         rng = np.random.default_rng(seed)
-        tables, doubt = np.stack([values] * count), self._doubt(count, rng)
+        tables, deviates = np.stack([values] * count), self._deviates(count, rng)
         common = rng.standard_normal((count, 1, values.shape[1]))
         for chunk, rows in self._chunks(values, absent, count):
             shape = (count, len(chunk), values.shape[1])
             normal = np.broadcast_to(common, shape).copy() if alike else rng.standard_normal(shape)
             self.gaussian.correlate(normal, rows.batches, rows.sites)
             for j, gaps in self._gaps(values[chunk]):
-                tables[:, chunk[gaps], j] = self._posterior(rows, j, gaps, doubt[j]).quantile(ndtr(normal[:, gaps, j]))
+                tables[:, chunk[gaps], j] = self._predictive(rows, j, gaps, deviates[j]).quantile(
+                    ndtr(normal[:, gaps, j])
+                )
             for span in self.categories:
                 gaps = np.flatnonzero(np.isnan(values[chunk, span.start]))
-                means = [self._doubted_mean(rows, j, gaps, doubt[j], level=True) for j in range(span.start, span.stop)]
+                means = [self._drawn_mean(rows, j, gaps, deviates[j], level=True) for j in range(span.start, span.stop)]
                 reached = np.cumsum(self._chances(rows, span, gaps, np.stack(means, axis=-1)), axis=-1)
                 passed = ndtr(-normal[:, gaps, span.start, None]) < reached
                 tables[:, chunk[gaps], span] = np.diff(passed.astype(float), prepend=0)
@@ -144,54 +120,60 @@ class MarginalModel:
             yield chunk, self._condition(values[chunk], absent[chunk])
 
     def _condition(self, values: np.ndarray, absent: np.ndarray) -> _Rows:
-        z, background, tilts = values.copy(), np.ones(values.shape), {}
+        z, background, tilts = values.copy(), np.ones(values.shape), []
         for j, column in self.measured.items():
             fit, gaps = column.fit, np.isnan(values[:, j])
-            known = ~gaps & ~fit.curve.axis.strays(values[:, j])
+            known = ~gaps & ~fit.model.grid.strays(values[:, j])
             z[:, j] = np.nan
-            z[known, j] = column.warp(fit.curve.axis.locate(values[known, j]))
+            z[known, j] = column.warp(fit.model.grid.locate(values[known, j]))
             background[:, j] = absent[:, column.companions].any(axis=1) * column.shared_background
-            if fit.curve.form.masked and gaps.any():
-                tilts[j] = Tilt(fit, np.flatnonzero(gaps), background[gaps, j])
+            if fit.hypothesis.masked and gaps.any():
+                tilts.append(Tilt(j, np.flatnonzero(gaps), tilted_moments(fit, background[gaps, j])))
         batches = Batches(np.isnan(z))
         sites = find_sites(self.gaussian, z, batches, tilts)
         return _Rows(batches, sites, self.gaussian.condition(z, batches, sites), background)
 
-    def _doubt(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def _deviates(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Per column and draw: standard normal numbers for its own parameters, a constant, then regression errors."""
         width, precision = len(self.support), self.gaussian.precision
-        doubt = rng.standard_normal((width, count, MAX_PARAMETERS + 1 + width))
-        errors = doubt[:, :, -width:] @ np.linalg.cholesky(precision).T
+        deviates = rng.standard_normal((width, count, MAX_PARAMETERS + 1 + width))
+        errors = deviates[:, :, -width:] @ np.linalg.cholesky(precision).T
         for j in range(width):
             # Removing column j from the precision leaves the inverse covariance of its predictors.
             own = errors[j] - errors[j][:, j, None] * precision[j] / precision[j, j]
-            doubt[j, :, -width:] = own / np.sqrt(precision[j, j] * self.support[j])
-        return doubt
+            deviates[j, :, -width:] = own / np.sqrt(precision[j, j] * self.support[j])
+        return deviates
 
-    def _doubted_mean(self, rows: _Rows, j: int, gaps: np.ndarray, doubt: np.ndarray, *, level: bool) -> np.ndarray:
+    def _drawn_mean(self, rows: _Rows, j: int, gaps: np.ndarray, deviates: np.ndarray, *, level: bool) -> np.ndarray:
         centred = rows.conditional.filled[gaps] - self.gaussian.mean
-        mean = rows.conditional.mean[gaps, j] + doubt[:, MAX_PARAMETERS + 1 :] @ centred.T
-        return mean + level * doubt[:, MAX_PARAMETERS, None] / np.sqrt(self.gaussian.precision[j, j] * self.support[j])
+        mean = rows.conditional.mean[gaps, j] + deviates[:, MAX_PARAMETERS + 1 :] @ centred.T
+        return mean + level * deviates[:, MAX_PARAMETERS, None] / np.sqrt(
+            self.gaussian.precision[j, j] * self.support[j]
+        )
 
     def _mean(self, rows: _Rows, j: int, gaps: np.ndarray, completed: np.ndarray) -> np.ndarray:
         column = self.measured[j]
         given = rows.conditional.mean[gaps, j], rows.conditional.variance[gaps, j], rows.background[gaps, j]
         means = []
         for fit in column.fits:
-            mean = Posterior.under(fit, *given).expectation()
-            if column.straight:
-                mean = column.straight.adjust(mean, completed, fit.curve.axis, fit.curve.form.direction)
+            mean = Predictive.under(fit, *given).expectation()
+            if column.stacking:
+                mean = column.stacking.adjust(mean, completed, fit.model.grid, fit.hypothesis.direction)
             means.append(mean)
-        return means[0] + column.hedge * (means[-1] - means[0])
+        return means[0] + column.averaged * (means[-1] - means[0])
 
-    def _posterior(self, rows: _Rows, j: int, gaps: np.ndarray, doubt: np.ndarray) -> Posterior:
+    def _predictive(self, rows: _Rows, j: int, gaps: np.ndarray, deviates: np.ndarray) -> Predictive:
         column = self.measured[j]
-        laws = [Law.at(fit.curve, fit.draw(doubt)) for fit in column.fits]
+        stacks = [Parameters.at(fit.model, fit.draw(deviates)) for fit in column.fits]
         # The runner-up takes its share of the draws, picked by a number that measured columns have no other use for.
-        turn = (doubt[:, MAX_PARAMETERS, None].argsort(axis=0).argsort(axis=0) + 0.5) / len(doubt) < column.hedge
-        law = Law(*(np.where(turn, second, first) for first, second in zip(laws[0], laws[-1], strict=True)))
-        mean, variance = self._doubted_mean(rows, j, gaps, doubt, level=False), rows.conditional.variance[gaps, j]
-        return Posterior(column.fit.curve.axis, law, mean, variance, rows.background[gaps, j])
+        turn = (deviates[:, MAX_PARAMETERS, None].argsort(axis=0).argsort(axis=0) + 0.5) / len(
+            deviates
+        ) < column.averaged
+        parameters = Parameters(
+            *(np.where(turn, second, first) for first, second in zip(stacks[0], stacks[-1], strict=True))
+        )
+        mean, variance = self._drawn_mean(rows, j, gaps, deviates, level=False), rows.conditional.variance[gaps, j]
+        return Predictive(column.fit.model.grid, parameters, mean, variance, rows.background[gaps, j])
 
     def _chances(self, rows: _Rows, span: slice, gaps: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """Linear discriminant analysis, which turns a regression on an indicator into a probability."""

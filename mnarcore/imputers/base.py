@@ -28,18 +28,44 @@ SCIKIT_LEARN = "scikit-learn"
 class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     """A scikit-learn transformer that fills the gaps of a DataFrame or an array, and changes nothing else.
 
-    `bounds` maps a column to its physical (lower, upper) limits, None for an open end; they apply to filled cells
-    only. `notes_` says how each column that is not plainly numeric was treated. New rows are matched by column name,
-    and come back with their columns in the order of training, which the next step of a pipeline relies on.
+    New rows are matched by column name, and come back with their columns in the order of training, which the next step
+    of a pipeline relies on.
 
     A method sets `label`, `family` and `summary`, and implements `_fit` and `_fill` on the matrix that `_encoding`
     describes. Neither is called if that matrix has no column, and neither may write to it.
+
+    Parameters
+    ----------
+    bounds : mapping of column to (lower, upper), optional
+        Physical limits, with None for an open end. They apply to filled cells only.
+    random_state : int, Generator, RandomState or None, default 0
+        Seeds whatever the method does at random.
+
+    Attributes
+    ----------
+    notes_ : list of str
+        How the columns that are not plainly numeric were treated, and anything else that the user should know.
+    converged_ : bool
+        False if an iterative method stopped before it had settled.
+
+    Examples
+    --------
+    >>> class MedianImputer(BaseImputer):
+    ...     def _fit(self, values):
+    ...         self._medians = np.nanmedian(values, axis=0)
+    ...
+    ...     def _fill(self, values):
+    ...         return np.broadcast_to(self._medians, values.shape)
+    >>> MedianImputer().fit_transform(pd.DataFrame({"age": [30, 40, 80, None]}))["age"].tolist()
+    [30.0, 40.0, 80.0, 40.0]
     """
 
     label: ClassVar[str]
     family: ClassVar[str]
     summary: ClassVar[str]
     _two_valued_as_categories: ClassVar[bool] = False
+    # How much of the time of `fit_transform` goes to the fit, for reports of progress.
+    _share_of_fit: ClassVar[float] = 0.9
 
     def __init__(self, *, bounds: Bounds | None = None, random_state: Any = 0) -> None:
         self.bounds = bounds
@@ -54,19 +80,55 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         """A matrix of the same shape with an estimate in every gap, each row from that row alone."""
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn from `X`. The outcome `y` is never looked at."""
+        """Learn from a table.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            The table, with NaN in the gaps.
+        y : ignored
+            The outcome is never looked at. To impute with it, make it a column of `X`.
+
+        Returns
+        -------
+        self
+        """
         self._learn(X)
         return self
 
     def transform(self, X: Any) -> Any:
-        """Fill the gaps of `X`, without refitting."""
+        """Fill the gaps of any rows, without refitting.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            Rows with the columns of training, and NaN in the gaps.
+
+        Returns
+        -------
+        DataFrame or array
+            `X` with its gaps filled: a DataFrame if it is one, and an array if not.
+        """
         return self._complete(X, *self._encode(X))
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """The same as `fit(X).transform(X)`."""
-        with progress.stage(0, 0.9):
+        """The same as `fit(X).transform(X)`.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            The table, with NaN in the gaps.
+        y : ignored
+            The outcome is never looked at. To impute with it, make it a column of `X`.
+
+        Returns
+        -------
+        DataFrame or array
+            `X` with its gaps filled: a DataFrame if it is one, and an array if not.
+        """
+        with progress.stage(0, self._share_of_fit):
             frame, values = self._learn(X)
-        with progress.stage(0.9, 1):
+        with progress.stage(self._share_of_fit, 1):
             return self._complete(X, frame, values)
 
     def _learn(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:

@@ -9,14 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from mnarcore.adaptive.axis import Axis
-from mnarcore.adaptive.curve import Form
-from mnarcore.adaptive.fitting import Finding, fit_marginal
+from mnarcore.adaptive.fitting import Finding, fit_model
+from mnarcore.adaptive.margins.grid import Grid
+from mnarcore.adaptive.margins.selection import Hypothesis
 from mnarcore.errors import InputError
 from mnarcore.imputers.adaptive import verdicts
-from mnarcore.imputers.adaptive.settings import declared_forms, physical_limits, relations_in_force
+from mnarcore.imputers.adaptive.settings import declared_hypotheses, physical_limits, relations_in_force
 from mnarcore.imputers.base import MODEL_THE_MECHANISM, BaseImputer, Bounds
-from mnarcore.progress import stage
 from mnarcore.rules.formula import Relation
 from mnarcore.rules.solver import Equation, compute, reconcile
 from mnarcore.statistics.sampling import representative_rows
@@ -29,13 +28,43 @@ _RELATION_ROWS = 500
 class AdaptiveImputer(BaseImputer):
     """Warped, jointly normal rows, in which each column's gaps may depend on the missing value itself.
 
-    `mechanisms` maps a column to "auto" (the default), "ignorable", "high", "low" or "both". `slopes` holds a column's
-    slope fixed instead, in log-odds of being missing per observed standard deviation; 0 is ignorable. `relations` is
-    "auto" to find exact sums and ratios, None for none, or formulas such as "shock_index = hr / sbp". A column that is
-    never negative is not filled below zero, unless it has its own entry in `bounds`.
+    Parameters
+    ----------
+    mechanisms : mapping of column to str, optional
+        Which values go missing: "auto" (the default), "ignorable", "high", "low" or "both".
+    slopes : mapping of column to float, optional
+        A slope to hold fixed instead, in log-odds of being missing per observed standard deviation; 0 is ignorable.
+    relations : "auto", None or list of str, default "auto"
+        Find exact sums and ratios, use none, or use formulas such as "shock_index = hr / sbp".
+    bounds : mapping of column to (lower, upper), optional
+        Physical limits, with None for an open end. Without an entry, a column that is never negative has a floor of 0.
+    tol : float, default 0.01
+        The fit stops when no column's filled values move by more than this many standard deviations.
+    max_iter : int, default 200
+        The most iterations of EM.
+    random_state : int, Generator, RandomState or None, default 0
+        Seeds intervals and draws. The fit and the filled values do not depend on it.
 
-    After fitting, `verdicts_` has one row per incomplete column, `relations_` lists the relations in force, and
-    `objective_history_` is minus the log pseudo-likelihood per row, which need not fall at every iteration.
+    Attributes
+    ----------
+    verdicts_ : DataFrame
+        One row per incomplete column: its mechanism, the evidence, and both in plain words.
+    relations_ : list of Relation
+        The relations in force.
+    objective_history_ : array
+        Minus the log pseudo-likelihood per row, which need not fall at every iteration.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> table = pd.DataFrame(rng.normal(size=(1000, 1)) + rng.normal(size=(1000, 4)), columns=list("yabc"))
+    >>> table["y"] = table["y"].mask(table["y"] + rng.logistic(size=1000) / 2 > 1)
+    >>> imputer = AdaptiveImputer().fit(table)
+    >>> imputer.verdicts_.loc["y", ["mechanism", "direction"]].tolist()
+    ['self-masked', 'high']
+    >>> lower, upper = imputer.interval(table, level=0.9)
+    >>> len(imputer.sample(table, 5))
+    5
     """
 
     label = "Adaptive"
@@ -45,6 +74,7 @@ class AdaptiveImputer(BaseImputer):
         "it can mislead when the other variables say little about the missing one."
     )
     _two_valued_as_categories = True
+    _share_of_fit = 0.6
 
     def __init__(
         self,
@@ -64,13 +94,6 @@ class AdaptiveImputer(BaseImputer):
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """The same as `fit(X).transform(X)`."""
-        with stage(0, 0.6):
-            learnt = self._learn(X)
-        with stage(0.6, 1):
-            return self._complete(X, *learnt)
-
     def _learn(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
         frame, values = super()._learn(X)
         self._rates = frame.isna().to_numpy().mean(axis=0)
@@ -82,7 +105,7 @@ class AdaptiveImputer(BaseImputer):
 
     def _fit(self, values: np.ndarray) -> None:
         encoding = self._encoding
-        declared = declared_forms(self.mechanisms, self.slopes, encoding)
+        declared = declared_hypotheses(self.mechanisms, self.slopes, encoding)
         self._seed = int(np.random.default_rng(self.random_state).integers(2**32))
         self._limits = physical_limits(values, self.bounds, self._bounds, encoding)
         self.relations_ = relations_in_force(self.relations, values, encoding, self.notes_)
@@ -100,25 +123,25 @@ class AdaptiveImputer(BaseImputer):
             self._plausible[j] = np.clip([low - (high - low) / 4, high + (high - low) / 4], *self._limits[j])
         known = known[:, self._modelled]
         place = {int(j): k for k, j in enumerate(self._modelled)}
-        axes = {
-            k: Axis(known[~np.isnan(known[:, k]), k], *self._limits[j])
+        grids = {
+            k: Grid(known[~np.isnan(known[:, k]), k], *self._limits[j])
             for j, k in place.items()
             if not encoding.indicator[j]
         }
         spans = [block.span for block in encoding.blocks if len(block.levels) > 1]
-        result = fit_marginal(
+        result = fit_model(
             known,
             np.isnan(values[rows][:, self._modelled]),
-            axes,
+            grids,
             [slice(place[span.start], place[span.stop - 1] + 1) for span in spans],
-            {place[j]: form for j, form in declared.items() if j in place},
+            {place[j]: hypothesis for j, hypothesis in declared.items() if j in place},
             tol=self.tol,
             max_iter=self.max_iter,
         )
         self._model = result.model
         self.objective_history_ = np.array(result.objective)
         self.verdicts_ = verdicts.as_table(self._verdicts(values, result.findings, declared))
-        self._note_assumptions(values, axes)
+        self._note_assumptions(values, grids)
         self._record_convergence(len(result.objective), result.converged)
 
     def _rows_to_fit(self, values: np.ndarray) -> np.ndarray:
@@ -136,7 +159,7 @@ class AdaptiveImputer(BaseImputer):
         return rows
 
     def _verdicts(
-        self, values: np.ndarray, findings: dict[int, Finding], declared: dict[int, Form]
+        self, values: np.ndarray, findings: dict[int, Finding], declared: dict[int, Hypothesis]
     ) -> dict[Hashable, verdicts.Verdict]:
         names = [self._encoding.names[j] for j in self._modelled]
         formulas = {relation.result: relation for relation in self.relations_}
@@ -153,10 +176,10 @@ class AdaptiveImputer(BaseImputer):
                 table[name] = verdicts.measured(finding, column.fit, j in declared, driver, companion)
         return table
 
-    def _note_assumptions(self, values: np.ndarray, axes: dict[int, Axis]) -> None:
+    def _note_assumptions(self, values: np.ndarray, grids: dict[int, Grid]) -> None:
         names = self._encoding.names
-        for k, axis in axes.items():
-            if count := int(axis.strays(values[:, (j := self._modelled[k])]).sum()):
+        for k, grid in grids.items():
+            if count := int(grid.strays(values[:, (j := self._modelled[k])]).sum()):
                 fault = f"is far from all its other values in {count} of its cells"
                 self.notes_.append(f"'{names[j]}' {fault}, which are kept but not used.")
         asked = {name for name, answer in (self.mechanisms or {}).items() if answer not in ("auto", "ignorable")}
@@ -190,6 +213,18 @@ class AdaptiveImputer(BaseImputer):
 
         An interval is stretched to hold the filled value where a long tail puts that outside it. A categorical column
         has its likeliest category at both ends, unless it is coded by two numbers.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            Rows with the columns of training, and NaN in the gaps.
+        level : float, default 0.9
+            The chance that an interval holds the missing value.
+
+        Returns
+        -------
+        lower, upper : DataFrame or array
+            Two tables shaped like `X`.
         """
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError("The level of an interval must lie between 0 and 1.")
@@ -222,7 +257,19 @@ class AdaptiveImputer(BaseImputer):
         return ends
 
     def sample(self, X: Any, m: int = 20) -> list[Any]:
-        """`m` completed tables for multiple imputation, each under its own draw of the model's parameters."""
+        """Completed tables for multiple imputation, each under its own draw of the model's parameters.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            Rows with the columns of training, and NaN in the gaps.
+        m : int, default 20
+            How many.
+
+        Returns
+        -------
+        list of DataFrame or array
+        """
         if not (isinstance(m, Integral) and m >= 1):
             raise InputError("The number of imputations must be a whole number of at least 1.")
         frame, values = self._encode(X)
@@ -232,11 +279,24 @@ class AdaptiveImputer(BaseImputer):
         return [self._decode(X, frame, t) for t in self._assemble(known, self._model.draws(*view, m, self._seed))]
 
     def missing_probability(self, column: Hashable, values: ArrayLike) -> np.ndarray:
-        """The fitted chance that each of `values` goes missing; for a column that is not self-masked, its flat rate."""
+        """The fitted chance that a value goes missing; for a column that is not self-masked, its flat rate.
+
+        Parameters
+        ----------
+        column : name
+            A column of the table, or its number for an array.
+        values : array-like
+            Values in the column's own units.
+
+        Returns
+        -------
+        array
+            A probability for each value.
+        """
         check_is_fitted(self)
         (position,) = self._encoding.table_positions({column: None}, "column")
         values = np.asarray(values, dtype=float)
         if self.verdicts_["mechanism"].to_dict().get(column) != "self-masked":
             return np.full(values.shape, self._rates[position])
         fit = self._model.measured[list(self._encoding.sources[self._modelled]).index(position)].fit
-        return fit.curve.chances(fit.x, fit.curve.axis.scores(values.ravel())).reshape(values.shape)
+        return fit.model.chances(fit.x, fit.model.grid.scores(values.ravel())).reshape(values.shape)

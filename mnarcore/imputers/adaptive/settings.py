@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mnarcore.adaptive.curve import Form
+from mnarcore.adaptive.margins.selection import Hypothesis
 from mnarcore.errors import InputError
 from mnarcore.imputers.base import Bounds
 from mnarcore.imputers.encoding import Encoding
@@ -20,12 +20,12 @@ _STEEPEST = 50
 _BREACH = 0.25
 
 
-def declared_forms(
+def declared_hypotheses(
     mechanisms: Mapping[Any, str] | None, slopes: Mapping[Any, float] | None, encoding: Encoding
-) -> dict[int, Form]:
+) -> dict[int, Hypothesis]:
     """What the user has said about each measured column. A slope overrides a mechanism."""
-    forms = {
-        j: Form("none" if answer == "ignorable" else answer, declared=True)
+    hypotheses = {
+        j: Hypothesis("none" if answer == "ignorable" else answer, declared=True)
         for j, answer in enumerate(resolve_mechanisms(mechanisms, encoding))
         if answer != "auto" and not encoding.indicator[j]
     }
@@ -35,8 +35,8 @@ def declared_forms(
             raise InputError(f"The slope of '{name}' must be a number from -{_STEEPEST} to {_STEEPEST}, not {slope!r}.")
     for j, slope in encoding.positions(slopes, "slopes").items():
         direction = "high" if slope > 0 else "low"
-        forms[j] = Form(direction, declared=True, slope=float(slope)) if slope else Form(declared=True)
-    return forms
+        hypotheses[j] = Hypothesis(direction, declared=True, slope=float(slope)) if slope else Hypothesis(declared=True)
+    return hypotheses
 
 
 def physical_limits(values: np.ndarray, given: Bounds | None, bounds: np.ndarray, encoding: Encoding) -> np.ndarray:

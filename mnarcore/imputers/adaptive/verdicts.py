@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mnarcore.adaptive.column import ColumnFit
-from mnarcore.adaptive.curve import SLOPES
+from mnarcore.adaptive.constants import MODERATE, POORLY_IDENTIFIED, STRONG
 from mnarcore.adaptive.fitting import Finding
+from mnarcore.adaptive.margins.laplace import ColumnFit
+from mnarcore.adaptive.margins.selection import SLOPES
 from mnarcore.rules.formula import Relation
 
 _WHEN = {"high": "when high", "low": "when low", "both": "when very high or very low"}
-# Kass and Raftery's Bayes factors of 20 and 150.
-_MODERATE, _STRONG = 3.0, 5.0
-_POORLY_IDENTIFIED = 0.1
 
 
 class Verdict(NamedTuple):
@@ -49,16 +47,18 @@ def computed(relation: Relation, declared: bool) -> Verdict:
 
 def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable, companion: Hashable) -> Verdict:
     """`driver` is the column whose values best explain the gaps; `companion`, one whose gaps bring these, or None."""
-    evidence, form = finding.decision.evidence, fit.curve.form
-    strength = "strong" if evidence >= _STRONG else "moderate" if evidence >= _MODERATE else "weak"
-    if finding.identification < _POORLY_IDENTIFIED and (form.masked or finding.decision.kind == "constant"):
+    evidence, hypothesis = finding.decision.evidence, fit.hypothesis
+    strength = "strong" if evidence >= STRONG else "moderate" if evidence >= MODERATE else "weak"
+    if finding.identification < POORLY_IDENTIFIED and (hypothesis.masked or finding.decision.kind == "constant"):
         # The evidence then rests on the column's shape alone, and unseen self-masking looks just like chance.
         strength = "weak"
     slope = 0.0
-    if form.masked:
+    if hypothesis.masked:
         mechanism, driver = "self-masked", None
-        slope = float(np.exp(fit.x[SLOPES]).mean()) * fit.curve.axis.spread * (-1 if form.direction == "low" else 1)
-        claim = f"missing more often {_WHEN[form.direction]}"
+        slope = (
+            float(np.exp(fit.x[SLOPES]).mean()) * fit.model.grid.spread * (-1 if hypothesis.direction == "low" else 1)
+        )
+        claim = f"missing more often {_WHEN[hypothesis.direction]}"
     elif finding.decision.kind == "driven":
         mechanism, claim = "other columns", f"missing according to '{driver}', not to its own value"
     elif companion is not None:
@@ -68,20 +68,20 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
 
     if not declared:
         sentence = f"Appears under this model to be {claim} ({strength} evidence)."
-    elif not form.masked:
+    elif not hypothesis.masked:
         sentence = "Taken, as you declared, to be missing for reasons unrelated to its own value under this model."
     else:
         support = f"give {strength} support to" if evidence > 0 else "do not support"
-        if evidence < -_MODERATE:
+        if evidence < -MODERATE:
             support = "speak against"
         sentence = f"Taken, as you declared, to be {claim}; under this model the data {support} that."
-    if finding.hedge:
+    if finding.averaged:
         other = _WHEN.get(finding.decision.alternative, "whatever its own value")
         sentence += f" It may instead be missing {other}, and the filled values allow for both."
     if companion is not None:
         sentence += f" It is often missing when '{companion}' is."
-    if finding.identification < _POORLY_IDENTIFIED and strength == "weak":
+    if finding.identification < POORLY_IDENTIFIED and strength == "weak":
         sentence += " The other columns say little about it, so the data can hardly check this."
     return Verdict(
-        mechanism, form.direction, declared, driver, slope, evidence, strength, finding.identification, sentence
+        mechanism, hypothesis.direction, declared, driver, slope, evidence, strength, finding.identification, sentence
     )

@@ -1,26 +1,37 @@
-"""Fitting one column's model by Newton's method, with Laplace's approximation to its evidence and uncertainty."""
+"""Fitting one column's model by Newton's method, with Laplace's approximation to its evidence and uncertainty.
+
+Equation (6).
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mnarcore.adaptive.curve import ALPHA, BETA, Curve
-from mnarcore.adaptive.likelihood import Gaps, Likelihood
-from mnarcore.adaptive.summary import Summary
+from mnarcore.adaptive import constants
+from mnarcore.adaptive.margins.likelihood import Gaps, Likelihood
+from mnarcore.adaptive.margins.selection import ALPHA, BETA, Hypothesis, SelectionModel
+from mnarcore.adaptive.margins.summary import Summary
 
-_MAX_STEPS = 60
-_SETTLED = 1e-3
+# A parameter whose prior is narrower than this starts at its prior mean.
+_HELD_SD = 0.05
+# A step moves no parameter by more than this, or a third of its prior standard deviation if that is more.
+_LONGEST_STEP = 0.7
+_BACKTRACKS = 12
 
 
 @dataclass(frozen=True)
 class ColumnFit:
     """The posterior mode `x`, a square `root` of its covariance, and the logarithm of the marginal likelihood."""
 
-    curve: Curve
+    model: SelectionModel
     x: np.ndarray
     root: np.ndarray
     evidence: float
     of_gaps: float
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        return self.model.hypothesis
 
     def rebased(self) -> "ColumnFit":
         """The same fit, for predictions that are already on the scale of its own warp."""
@@ -33,30 +44,32 @@ class ColumnFit:
         return self.x + normal[:, : len(self.x)] @ self.root
 
 
-def fit_column(curve: Curve, summary: Summary, gaps: Gaps | None, start: np.ndarray | None = None) -> ColumnFit:
+def fit_column(
+    model: SelectionModel, summary: Summary, gaps: Gaps | None, start: np.ndarray | None = None
+) -> ColumnFit:
     """Maximise the posterior. Parameters that `start` lacks begin at their prior mean."""
-    centre, sd = curve.prior
+    centre, sd = model.prior
     x = centre.copy()
     if start is not None:
         x[: len(start)] = start[: len(x)]
-    x = np.where(sd < 0.05, centre, x)
-    gaps = gaps if curve.form.masked else None
+    x = np.where(sd < _HELD_SD, centre, x)
+    gaps = gaps if model.hypothesis.masked else None
 
     def evaluate(x: np.ndarray) -> tuple[Likelihood, float]:
-        terms = Likelihood(curve, x, summary, gaps)
+        terms = Likelihood(model, x, summary, gaps)
         return terms, terms.value - (((x - centre) / sd) ** 2).sum() / 2
 
     terms, height = evaluate(x)
-    for _ in range(_MAX_STEPS):
+    for _ in range(constants.NEWTON_STEPS):
         # In units of the prior, whose own curvature is then 1: a floor for directions that the data bend the wrong way.
         curvature, axes = np.linalg.eigh(-terms.hessian * sd * sd[:, None])
         curvature = np.maximum(np.abs(curvature + 1), 1)
         along = (terms.gradient * sd - (x - centre) / sd) @ axes
-        if along @ (along / curvature) < _SETTLED:
+        if along @ (along / curvature) < constants.NEWTON_TOLERANCE:
             break
         step = sd * (axes @ (along / curvature))
-        step /= max(1, np.abs(step / np.maximum(sd / 3, 0.7)).max())
-        for _ in range(12):
+        step /= max(1, np.abs(step / np.maximum(sd / 3, _LONGEST_STEP)).max())
+        for _ in range(_BACKTRACKS):
             trial, trial_height = evaluate(x + step)
             if trial_height > height:
                 x, terms, height = x + step, trial, trial_height
@@ -66,4 +79,4 @@ def fit_column(curve: Curve, summary: Summary, gaps: Gaps | None, start: np.ndar
             break
     # The symmetric root, unlike the eigenvectors, has no arbitrary signs.
     root = (axes / np.sqrt(curvature)) @ axes.T * sd
-    return ColumnFit(curve, x, root, height - np.log(curvature).sum() / 2, terms.of_gaps)
+    return ColumnFit(model, x, root, height - np.log(curvature).sum() / 2, terms.of_gaps)

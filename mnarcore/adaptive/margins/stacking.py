@@ -1,4 +1,4 @@
-"""A second opinion on a column's filled values, from a linear regression in the table's own units.
+"""Stacking a column's filled values with a linear regression in the table's own units. Equation (13).
 
 Warping suits the bulk of a skewed column, but its far tail often follows another column in a straight line (two liver
 enzymes), and it is the tail that decides the squared error.
@@ -8,16 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mnarcore.adaptive.axis import Axis
-
-# The prior standard deviation of the second opinion's weight, about one half.
-_WEIGHT_SD = 0.35
-# Past the observed range no data shaped the warp, and a straight line is the safer guess.
-_BEYOND_WEIGHT = 0.7
-_STANDARD_ERRORS = 3
+from mnarcore.adaptive import constants
+from mnarcore.adaptive.margins.grid import Grid
 
 
-class Straight(NamedTuple):
+class Stacking(NamedTuple):
     """A regression on standardised columns; `covariance` is that of its `slopes`."""
 
     level: float
@@ -27,22 +22,22 @@ class Straight(NamedTuple):
     covariance: np.ndarray
     weight: float
 
-    def adjust(self, mean: np.ndarray, completed: np.ndarray, axis: Axis, direction: str) -> np.ndarray:
+    def adjust(self, mean: np.ndarray, completed: np.ndarray, grid: Grid, direction: str) -> np.ndarray:
         """Move the model's `mean` towards the regression, which knows nothing of masking and so may not undo it."""
         design = (completed - self.centre) / self.scale
         rise = design @ self.slopes
-        second = np.clip(self.level + rise, *axis.attainable)
+        second = np.clip(self.level + rise, *grid.attainable)
         # A wild value in a column that hardly matters must not carry the prediction off with it.
-        noise = _STANDARD_ERRORS**2 * (design @ self.covariance * design).sum(axis=1)
+        noise = constants.BEYOND_STANDARD_ERRORS**2 * (design @ self.covariance * design).sum(axis=1)
         trust = 1 - np.divide(noise, rise**2, out=np.ones_like(rise), where=rise**2 > noise)
-        near = np.clip(second, np.minimum(mean, axis.extremes[0]), np.maximum(mean, axis.extremes[1]))
-        change = self.weight * (near - mean) + max(self.weight, _BEYOND_WEIGHT) * trust * (second - near)
-        outwards = {"none": change, "high": 1, "low": -1, "both": mean - axis.centre}[direction]
+        near = np.clip(second, np.minimum(mean, grid.extremes[0]), np.maximum(mean, grid.extremes[1]))
+        change = self.weight * (near - mean) + max(self.weight, constants.BEYOND_WEIGHT) * trust * (second - near)
+        outwards = {"none": change, "high": 1, "low": -1, "both": mean - grid.centre}[direction]
         return mean + change * (change * outwards > 0)
 
 
-def fit_straight(completed: np.ndarray, column: int, first: np.ndarray | None) -> Straight:
-    """Regress a column on the others, in the rows where it is known, and weigh that against the `first` opinion."""
+def fit_stacking(completed: np.ndarray, column: int, first: np.ndarray | None) -> Stacking:
+    """Regress a column on the others, in the rows where it is known, and weigh that against the `first` fills."""
     centre, scale = completed.mean(axis=0), completed.std(axis=0)
     scale[scale <= 1e-12 * np.abs(centre)] = scale[column] = np.inf
     design, truth = (completed - centre) / scale, completed[:, column]
@@ -52,8 +47,9 @@ def fit_straight(completed: np.ndarray, column: int, first: np.ndarray | None) -
     slopes = (truth - centre[column]) @ solved
     leverage = np.minimum(np.einsum("ij,ij->i", solved, design) + 1 / rows, 0.999)
     residual = truth - centre[column] - design @ slopes
-    weight = 0.5 if first is None else _stacking_weight(truth, first, truth - residual / (1 - leverage))
-    return Straight(centre[column], centre, scale, slopes, inverse * residual.var(), weight)
+    left_out = truth - residual / (1 - leverage)
+    weight = constants.STACKING_PRIOR[0] if first is None else _stacking_weight(truth, first, left_out)
+    return Stacking(centre[column], centre, scale, slopes, inverse * residual.var(), weight)
 
 
 def _stacking_weight(truth: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
@@ -63,4 +59,5 @@ def _stacking_weight(truth: np.ndarray, first: np.ndarray, second: np.ndarray) -
     size = difference @ difference + 1e-12
     weight = error @ difference / size
     variance = ((error - weight * difference) ** 2) @ difference**2 / size**2
-    return float(np.clip(0.5 + (weight - 0.5) * _WEIGHT_SD**2 / (_WEIGHT_SD**2 + variance), 0, 1))
+    prior, sd = constants.STACKING_PRIOR
+    return float(np.clip(prior + (weight - prior) * sd**2 / (sd**2 + variance), 0, 1))

@@ -1,12 +1,11 @@
-"""A column's data in a size that does not grow with the number of rows."""
+"""A column's data in a size that does not grow with the number of rows: sufficient statistics for equation (5)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mnarcore.adaptive.axis import Axis, Places
-
-_BINS = 8
+from mnarcore.adaptive.constants import BIN_RANGE, BINS, VARIANCE_BAND, VARIANCE_BANDS
+from mnarcore.adaptive.margins.grid import Grid, Places
 
 
 class Points(NamedTuple):
@@ -22,12 +21,12 @@ class Summary(NamedTuple):
 
     gram: np.ndarray
     per_segment: np.ndarray
-    piles: tuple[Points | None, Points | None]
+    censored_ends: tuple[Points | None, Points | None]
 
 
-def per_segment(axis: Axis, places: Places, values: np.ndarray) -> np.ndarray:
-    """The tally of the values that are not in a pile."""
-    counts = axis.tally(values[(places.cell > 0) & (places.cell < len(axis.edges))])
+def per_segment(grid: Grid, places: Places, values: np.ndarray) -> np.ndarray:
+    """The tally of the values that are not on a floor or a ceiling."""
+    counts = grid.tally(values[(places.cell > 0) & (places.cell < len(grid.edges))])
     counts[1] += counts[0]
     counts[-2] += counts[-1]
     return counts[1:-1]
@@ -37,10 +36,10 @@ def summarise(counts: np.ndarray, places: Places, mean: np.ndarray, variance: np
     """Sufficient statistics of the known values, from their `counts` per segment and their predictions."""
     size = len(counts) + 1
     segment, fraction = places.segment, places.fraction
-    piled = [places.cell == 0, places.cell == size]
-    low, high = (condense(mean[rows], variance[rows]) if rows.any() else None for rows in piled)
+    at_end = [places.cell == 0, places.cell == size]
+    low, high = (condense(mean[rows], variance[rows]) if rows.any() else None for rows in at_end)
     if low or high:
-        exact = ~(piled[0] | piled[1])
+        exact = ~(at_end[0] | at_end[1])
         segment, fraction, mean, variance = segment[exact], fraction[exact], mean[exact], variance[exact]
 
     def total(terms: np.ndarray) -> np.ndarray:
@@ -64,12 +63,12 @@ def summarise(counts: np.ndarray, places: Places, mean: np.ndarray, variance: np
 
 def condense(mean: np.ndarray, variance: np.ndarray) -> Points:
     """Bin the rows, and keep two points a bin: its mean prediction plus and minus the spread within it."""
-    if len(mean) <= 8 * _BINS:
+    if len(mean) <= 8 * BINS:
         return Points(np.ones(len(mean)), mean, np.sqrt(variance))
-    band = np.minimum(np.log(variance / variance.min()) // 0.35, 3).astype(int)
+    band = np.minimum(np.log(variance / variance.min()) // VARIANCE_BAND, VARIANCE_BANDS - 1).astype(int)
     centred = mean - mean.mean()
-    place = np.clip((centred / (centred.std() + 1e-9) + 2.5001) * _BINS / 5, -1, _BINS) + 1
-    group = band * (_BINS + 2) + place.astype(int)
+    place = np.clip((centred / (centred.std() + 1e-9) + (BIN_RANGE + 1e-4)) * BINS / (2 * BIN_RANGE), -1, BINS) + 1
+    group = band * (BINS + 2) + place.astype(int)
     count = np.bincount(group)
     used = count > 0
     count = count[used]

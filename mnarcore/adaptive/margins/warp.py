@@ -1,17 +1,17 @@
-"""The increasing map that carries a column onto the scale where rows are jointly normal."""
+"""The increasing map that carries a column onto the scale where rows are jointly normal. Equation (1)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mnarcore.adaptive.axis import Places
-from mnarcore.adaptive.column import ColumnFit
-from mnarcore.adaptive.curve import ALPHA, BETA
-from mnarcore.adaptive.likelihood import hazard
+from mnarcore.adaptive.margins.grid import Places
+from mnarcore.adaptive.margins.laplace import ColumnFit
+from mnarcore.adaptive.margins.likelihood import hazard
+from mnarcore.adaptive.margins.selection import ALPHA, BETA
 
 
 class Warp(NamedTuple):
-    """The height at the start of each cell of the axis, and the rise across it, which is zero for a pile."""
+    """The height at the start of each cell of the grid, and the rise across it, which is zero at either end."""
 
     starts: np.ndarray
     rises: np.ndarray
@@ -21,17 +21,17 @@ class Warp(NamedTuple):
         return self.starts[places.cell] + self.rises[places.cell] * places.fraction
 
     def scores(self, z: np.ndarray) -> np.ndarray:
-        """The inverse, as far as the ends of the axis."""
+        """The inverse, as far as the ends of the grid."""
         return np.interp(z, np.append(self.starts[1:-1], self.starts[-2] + self.rises[-2]), self.edges)
 
 
 def warp_of(fit: ColumnFit, mean: np.ndarray, variance: np.ndarray) -> Warp:
-    """A pile stands at the mean of the tail that it hides, given the predictions for all rows."""
-    heights = fit.curve.heights(fit.x)
+    """A floor or ceiling stands at the mean of the tail that it hides, given the predictions for all rows."""
+    heights = fit.model.heights(fit.x)
     centre = fit.x[ALPHA] + fit.x[BETA] * mean.mean()
     sd = np.sqrt(fit.x[BETA] ** 2 * mean.var() + variance.mean())
     side = np.array([-1, 1])
     t = side * (centre - heights[[0, -1]]) / sd
     low, high = centre + side * sd * hazard(t)
     starts, rises = np.concatenate([[low], heights[:-1], [high]]), np.concatenate([[0], np.diff(heights), [0]])
-    return Warp(starts, rises, fit.curve.axis.edges)
+    return Warp(starts, rises, fit.model.grid.edges)

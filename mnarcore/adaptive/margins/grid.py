@@ -1,42 +1,40 @@
-"""The grid on which one column's warp is piecewise linear and its chance of being missing is piecewise constant."""
+"""The grid on which one column's warp is piecewise linear and its chance of being missing is piecewise constant.
+
+Equation (1).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-BENDS, BUMPS = 4, 5
-_SEGMENTS = 28
-# Distances past the observed range, in robust standard deviations: self-masked values lie out there.
-_REACH = np.cumsum(0.2 * 1.45 ** np.arange(8))
-# Wide enough not to lock on to values heaped at round numbers.
-_BUMP_CENTRES, _BUMP_WIDTH = np.linspace(-2, 2, BUMPS), 0.6
-_PILE_SHARE = 0.05
+from mnarcore.adaptive import constants
+
+BENDS, BUMPS = 4, len(constants.BUMP_CENTRES)
 # Rounding the scores keeps ties, and so every decision about them, the same after a change of units.
 _DECIMALS = 9
 
 
 class Places(NamedTuple):
-    """Where values lie. Cell 0 and the last cell are the piles; cell c + 1 is segment c."""
+    """Where values lie. Cell 0 and the last cell are the censored ends; cell c + 1 is segment c."""
 
     cell: np.ndarray
     segment: np.ndarray
     fraction: np.ndarray
 
 
-class Axis:
+class Grid:
     """A column in robust scores u = (y − centre) / scale, cut at `edges` into segments and two outer cells.
 
-    An outer cell stands for one value: a pile of ties at the end of the range (SpO2 at 100), a physical bound, or the
+    An outer cell stands for one value: a floor or ceiling with many ties (SpO2 at 100), a physical bound, or the
     end of the grid. The log-slope of the warp on each segment is a combination of the columns of `features`.
     """
 
     def __init__(self, seen: np.ndarray, lower: float = -np.inf, upper: float = np.inf) -> None:
         seen = np.sort(seen)
         self.centre = float(_quantile(seen, 0.5))
-        self.scale = float(np.clip(seen, *_quantile(seen, np.array([0.025, 0.975]))).std() or seen.std())
-        if self.scale < 1e-3 * np.abs(seen - self.centre).mean() or len(seen) < 80:
-            # Too few values for the trimming to remove even one typing error.
-            self.scale = float(np.diff(_quantile(seen, np.array([0.16, 0.84])))[0] / 2 or self.scale)
+        self.scale = float(np.clip(seen, *_quantile(seen, constants.WINSORISED)).std() or seen.std())
+        if self.scale < 1e-3 * np.abs(seen - self.centre).mean() or len(seen) < constants.WINSORISED_ROWS:
+            self.scale = float(np.diff(_quantile(seen, constants.ONE_SD))[0] / 2 or self.scale)
         scores = self.scores(seen)
         levels, counts = np.unique(scores, return_counts=True)
         self.fences = (-_fence(-levels[::-1], counts[::-1]), _fence(levels, counts))
@@ -46,19 +44,19 @@ class Axis:
         scores, self.extremes = scores[usable], seen[usable][[0, -1]]
         self.spread = float(scores.std())
         self.range = (levels[0], levels[-1])
-        self.piles = (_is_pile(counts), _is_pile(counts[::-1]))
+        self.censored_ends = (_is_floor(counts), _is_floor(counts[::-1]))
         self._step = np.ptp(self.extremes) / steps if (steps := _lattice_steps(levels, counts)) else 0.0
 
         self.edges = self._edges(levels, counts, *self.scores(np.array([lower, upper])))
         self.widths = np.diff(self.edges)
         self.anchor = int(np.abs(self.edges).argmin())
         # A little past the edges, so that an end at a bound is clipped to exactly that bound.
-        ends = np.where(self.piles, self.range, self.edges[[0, -1]] + [-1e-6, 1e-6])
+        ends = np.where(self.censored_ends, self.range, self.edges[[0, -1]] + [-1e-6, 1e-6])
         self.middles = np.concatenate([ends[:1], self.edges[:-1] + self.widths / 2, ends[1:]])
         self.features = _features(np.clip(self.middles[1:-1], *self.range), scores)
-        self.tails = _quantile(scores, np.array([0.01, 0.99]))
+        self.tails = _quantile(scores, constants.TAIL_QUANTILES)
         self.limits = (lower, upper)
-        self.attainable = np.clip(np.where(self.piles, self.extremes, [-np.inf, np.inf]), lower, upper)
+        self.attainable = np.clip(np.where(self.censored_ends, self.extremes, [-np.inf, np.inf]), lower, upper)
 
     def scores(self, values: np.ndarray) -> np.ndarray:
         return np.round((values - self.centre) / self.scale, _DECIMALS)
@@ -84,9 +82,9 @@ class Axis:
         scores = self.scores(values)
         segment = np.clip(np.searchsorted(self.edges, scores) - 1, 0, len(self.widths) - 1)
         cell = segment + 1
-        if self.piles[0]:
+        if self.censored_ends[0]:
             cell[scores < self.edges[0]] = 0
-        if self.piles[1]:
+        if self.censored_ends[1]:
             cell[scores > self.edges[-1]] = len(self.edges)
         return Places(cell, segment, np.clip((scores - self.edges[segment]) / self.widths[segment], 0, 1))
 
@@ -101,12 +99,12 @@ class Axis:
         # Half by rank and half by distance, so that both the bulk and the tails are resolved.
         ranks = np.cumsum(counts) - counts / 2
         position = sum((part - part[0]) / (part[-1] - part[0]) for part in (ranks, np.arcsinh(levels)))
-        first = (levels[0] + levels[1]) / 2 if self.piles[0] else levels[0]
-        last = (levels[-2] + levels[-1]) / 2 if self.piles[1] else levels[-1]
+        first = (levels[0] + levels[1]) / 2 if self.censored_ends[0] else levels[0]
+        last = (levels[-2] + levels[-1]) / 2 if self.censored_ends[1] else levels[-1]
         start, stop = np.interp(first, levels, position), np.interp(last, levels, position)
-        inner = np.interp(np.linspace(start, stop, _SEGMENTS + 1), position, levels)
-        below = [] if self.piles[0] else first - _REACH[::-1]
-        above = [] if self.piles[1] else last + _REACH
+        inner = np.interp(np.linspace(start, stop, constants.SEGMENTS + 1), position, levels)
+        below = [] if self.censored_ends[0] else first - constants.REACH[::-1]
+        above = [] if self.censored_ends[1] else last + constants.REACH
         edges = np.clip(np.concatenate([below, inner, above]), min(lower, first), max(upper, last))
         # Off the rounded scores by a hair, so that no value sits on an edge.
         return np.unique(np.round(edges, _DECIMALS - 2)) + 0.5 * 10.0**-_DECIMALS
@@ -120,46 +118,57 @@ def _quantile(ordered: np.ndarray, share: float | np.ndarray) -> np.ndarray:
 
 def _fence(levels: np.ndarray, counts: np.ndarray) -> float:
     """The score from which on high values are strays: past a wide gap, or a lone heap far from the rest."""
-    if len(levels) < 8:
+    if len(levels) < constants.STRAY_LEVELS:
         return np.inf
     beyond = np.cumsum(counts[::-1])[::-1][1:]
-    rare = beyond <= max(1, _PILE_SHARE * counts.sum())
+    rare = beyond <= max(1, constants.STRAY_SHARE * counts.sum())
     gaps = np.diff(levels)
-    cut = rare & (levels[:-1] > 0) & (levels[1:] > 8) & (levels[1:] > _leap(levels[:-1]) * levels[:-1])
-    heap = counts[-1] >= max(3, 3 * counts[-2]) and levels[-1] > 2.5 and gaps[-1] > max(0.75, 5 * np.median(gaps))
-    cut[-1] |= rare[-1] and heap
+    cut = (
+        rare
+        & (levels[:-1] > 0)
+        & (levels[1:] > constants.STRAY_DISTANCE)
+        & (levels[1:] > _leap(levels[:-1]) * levels[:-1])
+    )
+    cut[-1] |= rare[-1] and _is_heap(levels, counts)
     cut[: len(levels) // 2] = False
     if not cut.any():
         # New rows may still hold one.
-        return float(max(levels[-1], 5.0) * _leap(levels[-1]))
+        return float(max(levels[-1], constants.UNSEEN_TAIL) * _leap(levels[-1]))
     first = cut.argmax()
     return float(levels[first] + gaps[first] / 2)
 
 
+def _is_heap(levels: np.ndarray, counts: np.ndarray) -> bool:
+    """Whether the last level is a heap that stands apart from the rest."""
+    gaps = np.diff(levels)
+    apart = gaps[-1] > max(constants.HEAP_GAP, constants.HEAP_GAP_RATIO * np.median(gaps))
+    return apart and counts[-1] >= constants.HEAP_COUNT * counts[-2] and levels[-1] > constants.HEAP_DISTANCE
+
+
 def _leap(score: np.ndarray) -> np.ndarray:
     """The factor past `score` that makes a stray. A tail that already reaches far, as an enzyme's does, may leap."""
-    return np.maximum(3, score / 2)
+    return np.maximum(constants.STRAY_LEAP, score / 2)
 
 
-def _is_pile(counts: np.ndarray) -> bool:
+def _is_floor(counts: np.ndarray) -> bool:
     """Whether the first level is a floor that many values sit on, not the thin end of a tail."""
-    return len(counts) > 3 and counts[0] >= max(4, _PILE_SHARE * counts.sum(), 0.75 * counts[1])
+    least = max(constants.FLOOR_COUNT, constants.FLOOR_SHARE * counts.sum())
+    return len(counts) > 3 and counts[0] >= max(least, constants.FLOOR_OVER_NEIGHBOUR * counts[1])
 
 
 def _lattice_steps(levels: np.ndarray, counts: np.ndarray) -> int:
     """The number of steps in a coarse score, such as fluids by the bag; 0 for a column that is near continuous."""
     step = np.diff(levels).min()
     multiples = (levels - levels[0]) / step
-    coarse = step > 0.1 and counts.sum() >= 3 * len(levels) and np.abs(multiples - multiples.round()).max() < 1e-4
-    return round(multiples[-1]) if coarse else 0
+    coarse = step > constants.COARSE_STEP and counts.sum() >= constants.COARSE_REPEATS * len(levels)
+    return round(multiples[-1]) if coarse and np.abs(multiples - multiples.round()).max() < 1e-4 else 0
 
 
 def _features(at: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Overall scale, skew, weight of the tails, a Box–Cox term from each end of the range, and local bumps."""
     low, high = scores[0], scores[-1]
-    near_low, near_high = _quantile(scores, np.array([0.05, 0.95]))
-    # An end bends the warp sharply only if values crowd against it.
-    from_low, from_high = near_low - low + 0.02, high - near_high + 0.02
+    near_low, near_high = _quantile(scores, constants.NEAR_ENDS)
+    from_low, from_high = near_low - low + constants.END_MARGIN, high - near_high + constants.END_MARGIN
     return np.column_stack(
         [
             np.ones_like(at),
@@ -167,6 +176,6 @@ def _features(at: np.ndarray, scores: np.ndarray) -> np.ndarray:
             np.log1p(at**2) / 2,
             np.log((at - low + from_low) / (from_low - low)),
             np.log((high - at + from_high) / (from_high + high)),
-            np.exp(-(((at[:, None] - _BUMP_CENTRES) / _BUMP_WIDTH) ** 2) / 2),
+            np.exp(-(((at[:, None] - constants.BUMP_CENTRES) / constants.BUMP_WIDTH) ** 2) / 2),
         ]
     )

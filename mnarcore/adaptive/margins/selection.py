@@ -1,7 +1,7 @@
 """One column's model given the rest of its row: its parameters, their prior, and what follows from them.
 
 With m and σ the mean and spread that the other columns predict, warp(y) ~ N(α + β m, σ²), and a self-masked value is
-missing with probability ε + (1 − ε) logistic(b + Σ exp(ρ) ramp(y)).
+missing with probability ε + (1 − ε) logistic(b + Σ exp(ρ) ramp(y)). Equations (3) and (4).
 """
 
 from dataclasses import dataclass
@@ -10,19 +10,18 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from mnarcore.adaptive.axis import BENDS, BUMPS, Axis
+from mnarcore.adaptive import constants
+from mnarcore.adaptive.margins.grid import BENDS, BUMPS, Grid
 
 WARP = slice(0, 1 + BENDS + BUMPS)
 ALPHA, BETA, FLOOR, INTERCEPT = range(WARP.stop, WARP.stop + 4)
 SLOPES = slice(INTERCEPT + 1, None)
 MAX_PARAMETERS = INTERCEPT + 3
-# No value is certain to be missing, so one recorded against the odds cannot flatten the whole curve.
-CEILING = 0.999
 
 
 @dataclass(frozen=True)
-class Form:
-    """A hypothesis about one column. A `slope`, per observed standard deviation, is held fixed."""
+class Hypothesis:
+    """A mechanism and a shape of warp for one column. A `slope`, per observed standard deviation, is held fixed."""
 
     direction: str = "none"
     curved: bool = True
@@ -35,33 +34,36 @@ class Form:
 
 
 @dataclass(frozen=True)
-class Curve:
+class SelectionModel:
     """The functions of a parameter vector `x`. Those that take `x` accept a stack of vectors too."""
 
-    axis: Axis
-    form: Form
+    grid: Grid
+    hypothesis: Hypothesis
 
     def ramps(self, scores: np.ndarray) -> np.ndarray:
         """What each slope multiplies, in robust standard deviations from the median."""
         u = scores[..., None]
-        if self.form.direction == "both":
-            return (np.sqrt(u**2 + 0.25) + u * [1, -1]) / 2
-        return u if self.form.direction == "high" else -u
+        if self.hypothesis.direction == "both":
+            return (np.sqrt(u**2 + constants.BEND_WIDTH**2) + u * [1, -1]) / 2
+        return u if self.hypothesis.direction == "high" else -u
 
     @cached_property
     def cell_ramps(self) -> np.ndarray:
-        return self.ramps(self.axis.middles)
+        return self.ramps(self.grid.middles)
 
     @cached_property
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         """Means and standard deviations of independent normal priors."""
-        bend, bump = (0.5, 0.1) if self.form.curved else (0.01, 0.01)
-        pairs = [(0.0, 3.0), *[(0.0, bend)] * BENDS, *[(0.0, bump)] * BUMPS, (0.0, 5.0), (1.0, 0.3)]
-        if self.form.slope is not None:
-            pairs += [(-14.0, 1e-4), (0.0, 10.0), (np.log(abs(self.form.slope) / self.axis.spread), 1e-6)]
-        elif self.form.masked:
-            slope = (np.log(2.0), 0.4 if self.form.declared else 0.5)
-            pairs += [(-5.0, 1.5), (-2.0, 4.0), *[slope] * self.cell_ramps.shape[1]]
+        hypothesis = self.hypothesis
+        bend, bump = (constants.BEND_SD, constants.BUMP_SD) if hypothesis.curved else (constants.STRAIGHT_SD,) * 2
+        pairs = [constants.LOG_SCALE_PRIOR, *[(0.0, bend)] * BENDS, *[(0.0, bump)] * BUMPS]
+        pairs += [constants.ALPHA_PRIOR, constants.BETA_PRIOR]
+        if hypothesis.slope is not None:
+            slope = (np.log(abs(hypothesis.slope) / self.grid.spread), constants.FIXED_SD)
+            pairs += [constants.FIXED_FLOOR_PRIOR, constants.FIXED_INTERCEPT_PRIOR, slope]
+        elif hypothesis.masked:
+            slope = constants.DECLARED_LOG_SLOPE_PRIOR if hypothesis.declared else constants.LOG_SLOPE_PRIOR
+            pairs += [constants.CHANCE_FLOOR_PRIOR, constants.INTERCEPT_PRIOR, *[slope] * self.cell_ramps.shape[1]]
         mean, sd = np.array(pairs).T
         return mean, sd
 
@@ -71,26 +73,26 @@ class Curve:
 
         Nothing contradicts a tail that is never seen, so without this the fit can park its gaps at absurd values.
         """
-        axis = self.axis
-        at = np.clip(axis.middles[1:-1], *axis.range)
-        rows = axis.features - np.average(axis.features, axis=0, weights=axis.widths * np.exp(-2 * at**2) + 1e-12)
-        sides = {"none": [], "high": [1], "low": [-1], "both": [1, -1]}[self.form.direction]
-        masked = np.isin(np.sign(at), sides) & (np.abs(at) > 0.5)
-        reach = np.maximum(np.where(at > 0, -axis.tails[0], axis.tails[1]), 0.1)
+        grid = self.grid
+        at = np.clip(grid.middles[1:-1], *grid.range)
+        rows = grid.features - np.average(grid.features, axis=0, weights=grid.widths * np.exp(-2 * at**2) + 1e-12)
+        sides = {"none": [], "high": [1], "low": [-1], "both": [1, -1]}[self.hypothesis.direction]
+        masked = np.isin(np.sign(at), sides) & (np.abs(at) > constants.TAIL_START)
+        reach = np.maximum(np.where(at > 0, -grid.tails[0], grid.tails[1]), constants.TAIL_ORIGIN)
         return rows[masked], -np.log1p(np.abs(at) / reach)[masked]
 
     def rises(self, x: np.ndarray) -> np.ndarray:
         """How much the warp climbs over each segment."""
-        return np.exp(x[..., WARP] @ self.axis.features.T) * self.axis.widths
+        return np.exp(x[..., WARP] @ self.grid.features.T) * self.grid.widths
 
     def heights(self, x: np.ndarray) -> np.ndarray:
         """The warp at each edge."""
         rises = self.rises(x)
         heights = np.concatenate([np.zeros((*rises.shape[:-1], 1)), np.cumsum(rises, axis=-1)], axis=-1)
-        return heights - heights[..., self.axis.anchor, None]
+        return heights - heights[..., self.grid.anchor, None]
 
     def chances(self, x: np.ndarray, scores: np.ndarray | None = None) -> np.ndarray:
-        """The probability of being missing in each cell of the axis, or at `scores`."""
+        """The probability of being missing in each cell of the grid, or at `scores`."""
         ramps = self.cell_ramps if scores is None else self.ramps(scores)
         floor = expit(x[..., FLOOR, None])
-        return floor + (CEILING - floor) * expit(x[..., INTERCEPT, None] + np.exp(x[..., SLOPES]) @ ramps.T)
+        return floor + (constants.CEILING - floor) * expit(x[..., INTERCEPT, None] + np.exp(x[..., SLOPES]) @ ramps.T)

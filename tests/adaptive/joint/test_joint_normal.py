@@ -1,11 +1,10 @@
-"""The joint normal: conditioning on a row, shrinkage, and the gaps that columns share."""
+"""The joint normal: conditioning on a row, and shrinkage."""
 
 import numpy as np
 import pytest
 
-from mnarcore.adaptive.covariance import shrink
-from mnarcore.adaptive.gaussian import Batches, Gaussian, Sites
-from mnarcore.adaptive.rivals import find_companions
+from mnarcore.adaptive.joint.covariance import shrink
+from mnarcore.adaptive.joint.gaussian import Batches, Gaussian, Sites
 from mnarcore.statistics.sampling import representative_rows
 
 
@@ -37,14 +36,6 @@ def test_shrinkage_helps_a_short_table_and_leaves_a_long_one_alone():
 
     assert divergence(shrink(sample, 50).covariance) < 0.2 * divergence(sample)
     assert shrink(sample, 50_000).covariance == pytest.approx(sample, abs=0.01)
-
-
-def test_of_columns_missing_together_one_leads():
-    rng = np.random.default_rng(2)
-    panel, extra, apart = rng.random((3, 1000)) < 0.15
-    absent = np.column_stack([panel | extra, panel, apart])
-    assert np.argwhere(find_companions(absent, np.zeros(3, bool))).tolist() == [[0, 1]]
-    assert np.argwhere(find_companions(absent, np.array([True, False, False]))).tolist() == [[1, 0]]
 
 
 def test_the_representative_rows_ignore_order_and_units():

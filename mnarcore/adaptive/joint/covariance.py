@@ -1,13 +1,14 @@
-"""The covariance of the warped columns: the sample's, shrunk towards low rank plus noise as far as the data ask."""
+"""The covariance of the warped columns: the sample's, shrunk towards low rank plus noise as far as the data ask.
+
+Equation (9).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
-_PRIOR_ROWS = np.geomspace(0.5, 2000, 25)
-# Keeps copies and sums of other columns invertible.
-_RIDGE = 1e-4
+from mnarcore.adaptive.constants import PRIOR_ROWS, RIDGE, START_EIGENVALUE, START_ROWS
 
 
 class Shrunk(NamedTuple):
@@ -22,26 +23,26 @@ def pairwise(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     seen = (~np.isnan(z)).astype(float)
     mean, sd = np.nanmean(z, axis=0), np.nanstd(z, axis=0)
     scaled = np.nan_to_num((z - mean) / sd)
-    correlation = scaled.T @ scaled / (seen.T @ seen + 10)
+    correlation = scaled.T @ scaled / (seen.T @ seen + START_ROWS)
     np.fill_diagonal(correlation, 1)
     eigenvalues, vectors = np.linalg.eigh(correlation)
-    return mean, (vectors * np.maximum(eigenvalues, 0.05)) @ vectors.T * sd * sd[:, None]
+    return mean, (vectors * np.maximum(eigenvalues, START_EIGENVALUE)) @ vectors.T * sd * sd[:, None]
 
 
 def shrink(sample: np.ndarray, rows: float) -> Shrunk:
     """The posterior mean under an inverse Wishart prior centred on a factor model, its weight averaged over too."""
     width = len(sample)
     sd = np.sqrt(np.diag(sample))
-    correlation = (sample / sd / sd[:, None] + _RIDGE * np.eye(width)) / (1 + _RIDGE)
+    correlation = (sample / sd / sd[:, None] + RIDGE * np.eye(width)) / (1 + RIDGE)
     target, rank = _factor_model(correlation, rows)
     whiten = np.linalg.inv(np.linalg.cholesky(target))
     ratios = np.maximum(np.linalg.eigvalsh(whiten @ correlation @ whiten.T), 0)
-    prior = _PRIOR_ROWS[:, None]
+    prior = PRIOR_ROWS[:, None]
     halves = (prior + width + 1 - np.arange(width)) / 2
     terms = gammaln(halves + rows / 2) - gammaln(halves) - rows / 2 * np.log(prior)
     evidence = (terms - (prior + width + 1 + rows) / 2 * np.log1p(rows * ratios / prior)).sum(axis=1)
-    belief = np.exp(evidence - evidence.max())
-    weight = belief @ (_PRIOR_ROWS / (_PRIOR_ROWS + rows)) / belief.sum()
+    posterior = np.exp(evidence - evidence.max())
+    weight = posterior @ (PRIOR_ROWS / (PRIOR_ROWS + rows)) / posterior.sum()
     covariance = ((1 - weight) * correlation + weight * target) * sd * sd[:, None]
     return Shrunk(covariance, (1 - weight) * (width - 1) + weight * rank)
 
@@ -61,7 +62,7 @@ def _factor_model(correlation: np.ndarray, rows: float) -> tuple[np.ndarray, flo
         spike = allowed * (excess + np.sqrt(np.maximum(excess**2 - 4 * aspect, 0))) / 2
         cosine = np.maximum(spike**2 - aspect, 0) / np.maximum(spike**2 + aspect * spike, 1e-12)
         signal = noise * spike * cosine
-        noise = max(1 - signal.sum() / width, _RIDGE)
+        noise = max(1 - signal.sum() / width, RIDGE)
     common = (vectors * signal) @ vectors.T
-    np.fill_diagonal(common, np.maximum(np.diag(common) + _RIDGE, 1))
+    np.fill_diagonal(common, np.maximum(np.diag(common) + RIDGE, 1))
     return common, float(cosine.sum())

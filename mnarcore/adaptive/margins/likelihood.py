@@ -1,19 +1,19 @@
-"""The log-likelihood of one column given the others, with its exact gradient and Hessian."""
+"""The log-likelihood of one column given the others, with its exact gradient and Hessian. Equation (5)."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_ndtr, ndtr
 
-from mnarcore.adaptive.curve import ALPHA, BETA, CEILING, FLOOR, INTERCEPT, SLOPES, WARP, Curve
-from mnarcore.adaptive.summary import Points, Summary
+from mnarcore.adaptive.constants import CEILING, TAIL_STIFFNESS
+from mnarcore.adaptive.margins.selection import ALPHA, BETA, FLOOR, INTERCEPT, SLOPES, WARP, SelectionModel
+from mnarcore.adaptive.margins.summary import Points, Summary
 
-_TAIL_STIFFNESS = 30.0
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 class Gaps(NamedTuple):
-    """Per cell of the axis, the known values that were `recorded` and those `recovered` by a formula; the rest."""
+    """Per cell of the grid, the known values that were `recorded` and those `recovered` by a formula; the rest."""
 
     recorded: np.ndarray
     recovered: np.ndarray
@@ -35,31 +35,31 @@ class Likelihood:
     `of_gaps` is the part of the value that says which cells are missing.
     """
 
-    def __init__(self, curve: Curve, x: np.ndarray, summary: Summary, gaps: Gaps | None) -> None:
-        self.curve, self.x = curve, x
-        axis = curve.axis
+    def __init__(self, model: SelectionModel, x: np.ndarray, summary: Summary, gaps: Gaps | None) -> None:
+        self.model, self.x = model, x
+        grid = model.grid
         self.value, self.of_gaps = 0.0, 0.0
         self.gradient, self.hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
 
         # The first feature is constant, so the warp is its own derivative in the first parameter.
-        steps = curve.rises(x)[:, None] * axis.features
-        self.d_heights = np.zeros((len(axis.edges), len(x)))
+        steps = model.rises(x)[:, None] * grid.features
+        self.d_heights = np.zeros((len(grid.edges), len(x)))
         np.cumsum(steps, axis=0, out=self.d_heights[1:, WARP])
-        self.d_heights -= self.d_heights[axis.anchor].copy()
+        self.d_heights -= self.d_heights[grid.anchor].copy()
         self.heights = self.d_heights[:, 0]
-        self.by_height = np.zeros(len(axis.edges))
+        self.by_height = np.zeros(len(grid.edges))
 
         self._add_exact(summary)
-        for points, edge, side in zip(summary.piles, (0, -1), (1, -1), strict=True):
+        for points, edge, side in zip(summary.censored_ends, (0, -1), (1, -1), strict=True):
             if points:
-                self._add_pile(points, edge, side)
+                self._add_censored_end(points, edge, side)
         if gaps:
             self._add_gaps(gaps)
             self._add_tail_limit()
 
         by_rise = np.cumsum(self.by_height[::-1])[-2::-1]
-        by_rise[: axis.anchor] -= self.by_height.sum()
-        self.hessian[WARP, WARP] += (steps.T * by_rise) @ axis.features
+        by_rise[: grid.anchor] -= self.by_height.sum()
+        self.hessian[WARP, WARP] += (steps.T * by_rise) @ grid.features
 
     def _add_exact(self, summary: Summary) -> None:
         size = len(self.heights)
@@ -68,7 +68,7 @@ class Likelihood:
         d_terms[:size] = self.d_heights
         d_terms[size, ALPHA] = d_terms[size + 1, BETA] = -1
         pull = summary.gram @ terms
-        stretch = summary.per_segment @ self.curve.axis.features
+        stretch = summary.per_segment @ self.model.grid.features
         self.value += stretch @ self.x[WARP] - terms @ pull / 2
         self.gradient -= pull @ d_terms
         self.gradient[WARP] += stretch
@@ -81,7 +81,7 @@ class Likelihood:
         derivative[:, ALPHA], derivative[:, BETA] = -1, -points.mean
         return self.x[ALPHA] + self.x[BETA] * points.mean, derivative
 
-    def _add_pile(self, points: Points, edge: int, side: int) -> None:
+    def _add_censored_end(self, points: Points, edge: int, side: int) -> None:
         """A value on a floor or a ceiling is censored there."""
         centre, d_centre = self._centres(points)
         t = side * (self.heights[edge] - centre) / points.sd
@@ -93,18 +93,18 @@ class Likelihood:
         self.by_height[edge] += side * points.weight @ (pull / points.sd)
 
     def _add_tail_limit(self) -> None:
-        rows, floors = self.curve.tail_limit
+        rows, floors = self.model.tail_limit
         breach = np.minimum(rows @ self.x[WARP] - floors, 0)
-        self.value -= _TAIL_STIFFNESS * breach @ breach / 2
-        self.gradient[WARP] -= _TAIL_STIFFNESS * breach @ rows
-        self.hessian[WARP, WARP] -= _TAIL_STIFFNESS * (rows.T * (breach < 0)) @ rows
+        self.value -= TAIL_STIFFNESS * breach @ breach / 2
+        self.gradient[WARP] -= TAIL_STIFFNESS * breach @ rows
+        self.hessian[WARP, WARP] -= TAIL_STIFFNESS * (rows.T * (breach < 0)) @ rows
 
     def _add_gaps(self, gaps: Gaps) -> None:
         """A gap has probability Σ mass(cell) chance(cell); a recorded value, one minus its cell's chance."""
         x, points = self.x, gaps.unknown
         floor = expit(x[FLOOR])
         d_logit = np.zeros((len(gaps.recorded), len(x)))
-        d_logit[:, INTERCEPT], d_logit[:, SLOPES] = 1, self.curve.cell_ramps * np.exp(x[SLOPES])
+        d_logit[:, INTERCEPT], d_logit[:, SLOPES] = 1, self.model.cell_ramps * np.exp(x[SLOPES])
         step = expit(x[INTERCEPT] + d_logit[:, SLOPES].sum(axis=1))
         steepness, d_floor = step * (1 - step), floor * (1 - floor)
         chance = floor + (CEILING - floor) * step

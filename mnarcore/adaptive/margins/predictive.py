@@ -1,21 +1,26 @@
-"""The distribution of a missing value: its prediction from the other columns, tilted by its chance of being missing."""
+"""The distribution of a missing value: its prediction from the other columns, tilted by its chance of being missing.
 
+Equation (7).
+"""
+
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from mnarcore.adaptive.axis import Axis
-from mnarcore.adaptive.column import ColumnFit
-from mnarcore.adaptive.curve import ALPHA, BETA, Curve
-from mnarcore.adaptive.likelihood import normal_density
+from mnarcore.adaptive import constants
+from mnarcore.adaptive.margins.grid import Grid
+from mnarcore.adaptive.margins.laplace import ColumnFit
+from mnarcore.adaptive.margins.likelihood import normal_density
+from mnarcore.adaptive.margins.selection import ALPHA, BETA, SelectionModel
 
 _BISECTIONS = 16
 
 
-class Law(NamedTuple):
-    """A column's model at one parameter vector, or at a stack of them along the first axis."""
+class Parameters(NamedTuple):
+    """A column's model at one parameter vector, or at a stack of them along the first grid."""
 
     heights: np.ndarray
     alpha: np.ndarray
@@ -23,31 +28,35 @@ class Law(NamedTuple):
     chances: np.ndarray
 
     @classmethod
-    def at(cls, curve: Curve, x: np.ndarray) -> "Law":
-        flat = np.ones((*x.shape[:-1], len(curve.axis.middles)))
-        chances = curve.chances(x) if curve.form.masked else flat
-        return cls(curve.heights(x), x[..., ALPHA, None], x[..., BETA, None], chances)
+    def at(cls, model: SelectionModel, x: np.ndarray) -> "Parameters":
+        flat = np.ones((*x.shape[:-1], len(model.grid.middles)))
+        chances = model.chances(x) if model.hypothesis.masked else flat
+        return cls(model.heights(x), x[..., ALPHA, None], x[..., BETA, None], chances)
 
 
-class Posterior:
+class Predictive:
     """For each gap, given the `mean` and `variance` predicted for it and its chance of being missing regardless.
 
-    Under a stack of laws, `mean` has a row for each.
+    Under a stack of parameters, `mean` has a row for each.
     """
 
-    def __init__(self, axis: Axis, law: Law, mean: np.ndarray, variance: np.ndarray, background: np.ndarray) -> None:
-        self.axis = axis
-        self.t = (law.heights[..., None, :] - (law.alpha + law.beta * mean)[..., None]) / np.sqrt(variance)[:, None]
+    def __init__(
+        self, grid: Grid, parameters: Parameters, mean: np.ndarray, variance: np.ndarray, background: np.ndarray
+    ) -> None:
+        self.grid = grid
+        self.t = (parameters.heights[..., None, :] - (parameters.alpha + parameters.beta * mean)[..., None]) / np.sqrt(
+            variance
+        )[:, None]
         self.below = ndtr(self.t)
         self.mass = np.diff(self.below, prepend=0, append=1)
-        chances = background[:, None] + (1 - background[:, None]) * law.chances[..., None, :]
+        chances = background[:, None] + (1 - background[:, None]) * parameters.chances[..., None, :]
         self.chance = np.einsum("...c,...c->...", self.mass, chances)
         self.tilt = chances / self.chance[..., None]
 
     @classmethod
-    def under(cls, fit: ColumnFit, mean: np.ndarray, variance: np.ndarray, background: np.ndarray) -> "Posterior":
+    def under(cls, fit: ColumnFit, mean: np.ndarray, variance: np.ndarray, background: np.ndarray) -> "Predictive":
         """At the fit's best parameters."""
-        return cls(fit.curve.axis, Law.at(fit.curve, fit.x), mean, variance, background)
+        return cls(fit.model.grid, Parameters.at(fit.model, fit.x), mean, variance, background)
 
     @cached_property
     def _density(self) -> np.ndarray:
@@ -57,11 +66,11 @@ class Posterior:
         """The tilt's shift of the warped value, in standard deviations, and the factor on its variance."""
         pull = np.diff(self.tilt) * self._density
         shift = pull.sum(axis=-1)
-        return shift, np.maximum(1 + (pull * self.t).sum(axis=-1) - shift**2, 0.01)
+        return shift, np.maximum(1 + (pull * self.t).sum(axis=-1) - shift**2, constants.LEAST_VARIANCE_FACTOR)
 
     def expectation(self) -> np.ndarray:
         """The mean in the column's own units."""
-        at_edges, at_middles = self.axis.values(self.axis.edges), self.axis.values(self.axis.middles)
+        at_edges, at_middles = self.grid.values(self.grid.edges), self.grid.values(self.grid.middles)
         # How far along each segment its mass lies, times that mass.
         along = (-np.diff(self._density) - self.t[..., :-1] * self.mass[..., 1:-1]) / np.maximum(np.diff(self.t), 1e-9)
         starts = np.concatenate([at_middles[:1], at_edges[:-1], at_middles[-1:]])
@@ -77,7 +86,7 @@ class Posterior:
         def at(array: np.ndarray, index: np.ndarray) -> np.ndarray:
             return np.take_along_axis(array, index[..., None], axis=-1)[..., 0]
 
-        edges = self.axis.edges
+        edges = self.grid.edges
         reached = np.cumsum(self.mass * self.tilt, axis=-1)[..., :-1]
         cell = (pool(reached) < np.asarray(share)[..., None]).sum(axis=-1)
         segment = np.clip(cell - 1, 0, len(edges) - 2)
@@ -87,6 +96,13 @@ class Posterior:
         for halving in range(2, _BISECTIONS + 2):
             short = pool(before + tilt * ndtr(start + fraction * length)) < share
             fraction += np.where(short, 0.5**halving, -(0.5**halving))
-        scores = edges[segment] + fraction * self.axis.widths[segment]
-        scores = np.where((cell == 0) | (cell == len(edges)), self.axis.middles[cell], scores)
-        return self.axis.recordable(self.axis.values(scores[0] if pooled else scores))
+        scores = edges[segment] + fraction * self.grid.widths[segment]
+        scores = np.where((cell == 0) | (cell == len(edges)), self.grid.middles[cell], scores)
+        return self.grid.recordable(self.grid.values(scores[0] if pooled else scores))
+
+
+def tilted_moments(
+    fit: ColumnFit, background: np.ndarray
+) -> Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+    """`Predictive.moments` as a function of the predictions."""
+    return lambda mean, variance: Predictive.under(fit, mean, variance, background).moments()

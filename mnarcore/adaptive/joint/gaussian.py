@@ -1,9 +1,11 @@
-"""Conditioning a multivariate normal on the observed cells of each row, in batches by the number of gaps."""
+"""Conditioning a multivariate normal on each row's observed cells, in batches by the number of gaps. Equation (2)."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+
+from mnarcore.adaptive import constants
 
 _BATCH_ENTRIES = 2_000_000
 
@@ -31,7 +33,7 @@ class Conditional(NamedTuple):
 
 
 class Batches:
-    """The incomplete rows, grouped so that each group's gaps form a rectangular array of column numbers."""
+    """The incomplete rows, grouped so that each group's gaps hypothesis a rectangular array of column numbers."""
 
     def __init__(self, gaps: np.ndarray) -> None:
         self.gaps, self.groups = gaps, []
@@ -78,7 +80,7 @@ class Gaussian:
             spread += np.bincount(pairs.ravel(), covariance.ravel(), width * width)
         filled = centred + self.mean
         # A site that widens a gap can leave its neighbours with no precision at all.
-        sharpness = np.maximum(sharpness, 0.5 / np.diag(self.covariance))
+        sharpness = np.maximum(sharpness, constants.LEAST_PRECISION / np.diag(self.covariance))
         # Taking a cell's own value, or its own site, out of the posterior is one Newton step along that cell.
         mean = filled - centred @ self.precision / sharpness
         return Conditional(filled, spread.reshape(width, width), mean, 1 / sharpness)

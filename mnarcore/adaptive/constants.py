@@ -1,0 +1,141 @@
+"""Every prior and threshold of the adaptive model, with its reason.
+
+A pair is the mean and standard deviation of a normal prior. Distances along a column are in robust standard deviations
+from its median. Sizes of batches and guards against rounding, which bear on no result, stay with their code.
+"""
+
+import numpy as np
+
+# The grid of a column: equation (1)
+
+# Enough to follow a skewed column, and few enough that a fit costs the same for any number of rows.
+SEGMENTS = 28
+# Edges past the observed range, ever further apart: self-masked values lie out there.
+REACH = np.cumsum(0.2 * 1.45 ** np.arange(8))
+# The scale is taken from values winsorised at these quantiles, so that typing errors do not set it.
+WINSORISED = np.array([0.025, 0.975])
+# With fewer values, winsorising misses even one error, and the scale comes from a normal's ±1 SD quantiles instead.
+WINSORISED_ROWS, ONE_SD = 80, np.array([0.16, 0.84])
+# Local bumps of the warp, wide enough not to lock on to values heaped at round numbers.
+BUMP_CENTRES, BUMP_WIDTH = np.linspace(-2, 2, 5), 0.6
+# A Box–Cox term starts as far past the end of the range as these quantiles lie within it, plus a margin that keeps it
+# finite: an end bends the warp sharply only if values crowd against it.
+NEAR_ENDS, END_MARGIN = np.array([0.05, 0.95]), 0.02
+# An end value is a floor or ceiling, and so censored, if it holds this share and number of the values, and this much
+# of its neighbour's count: the thin end of a tail does not.
+FLOOR_SHARE, FLOOR_COUNT, FLOOR_OVER_NEIGHBOUR = 0.05, 4, 0.75
+# Draws keep an even step that is wider than this, if each value recurs this often: finer rounding does not show.
+COARSE_STEP, COARSE_REPEATS = 0.1, 3
+
+# Strays
+
+# With fewer distinct values a wide gap is no surprise; and errors are rare, so a larger share is a subgroup.
+STRAY_LEVELS, STRAY_SHARE = 8, 0.05
+# A stray lies at least this far out, and this many times as far as the value before it, as a slipped decimal does.
+STRAY_DISTANCE, STRAY_LEAP = 8, 3
+# In new rows the leap is measured from at least this far out, since a small table has not shown its tails.
+UNSEEN_TAIL = 5.0
+# A code such as 0 for "not done" is a heap: this many values, and this many times its neighbour's count...
+HEAP_COUNT = 3
+# ...this far out, past a gap this wide and this many times the usual one.
+HEAP_DISTANCE, HEAP_GAP, HEAP_GAP_RATIO = 2.5, 0.75, 5
+
+# One column given the others: equations (3) to (6)
+
+# The warp's overall scale and the intercept α are left to the data; the slope β is 1 if the joint normal is right.
+LOG_SCALE_PRIOR, ALPHA_PRIOR, BETA_PRIOR = (0.0, 3.0), (0.0, 5.0), (1.0, 0.3)
+# A logarithm is about two standard deviations of bend; bumps only polish. A straight warp has next to none of either.
+BEND_SD, BUMP_SD, STRAIGHT_SD = 0.5, 0.1, 0.01
+# On the logit scale: about 1% of values go missing by chance, and the rate at the median is left to the data.
+CHANCE_FLOOR_PRIOR, INTERCEPT_PRIOR = (-5.0, 1.5), (-2.0, 4.0)
+# Self-masking worth the name has a slope near 2. Keeping it off zero keeps the hypothesis apart from chance.
+LOG_SLOPE_PRIOR, DECLARED_LOG_SLOPE_PRIOR = (np.log(2.0), 0.5), (np.log(2.0), 0.4)
+# A fixed slope stands alone: no gaps by chance, and whatever intercept the rate needs.
+FIXED_FLOOR_PRIOR, FIXED_INTERCEPT_PRIOR, FIXED_SD = (-14.0, 1e-4), (0.0, 10.0), 1e-6
+# No value is certain to be missing, so one recorded against the odds cannot flatten the whole curve.
+CEILING = 0.999
+# The two slopes of "both" meet in a bend this wide, so that the curve is smooth at the median.
+BEND_WIDTH = 0.5
+# A masked tail, from TAIL_START on, may be no heavier than that of a log-normal whose origin is the opposite one of
+# TAIL_QUANTILES, and at least TAIL_ORIGIN away. The penalty is stiff, yet smooth enough for Newton's method.
+TAIL_START, TAIL_QUANTILES, TAIL_ORIGIN, TAIL_STIFFNESS = 0.5, np.array([0.01, 0.99]), 0.1, 30.0
+# With more values than this the data settle the shape, and a straight warp needs no hypothesis of its own.
+FEW_VALUES = 400
+# The log Bayes factor for a curved warp that such a column stands for, when smaller ones learn from it: certainty.
+LARGE_SUPPORT = 50
+# A value's pull on its own prediction is taken out, but at most this much, or a short table would reverse it.
+MAX_LEVERAGE = 0.5
+# Newton's method stops when the log posterior can gain no more than half this: far less than decides a verdict.
+NEWTON_STEPS, NEWTON_TOLERANCE = 60, 1e-3
+# Gaps are binned by prediction (over ±BIN_RANGE SD) and by log variance. Two points a bin keep two moments exact.
+BINS, BIN_RANGE, VARIANCE_BAND, VARIANCE_BANDS = 8, 2.5, 0.35, 4
+
+# The joint normal: equations (8) and (9)
+
+# The weights, in rows, that the factor model may have as a prior: from none to more than most tables.
+PRIOR_ROWS = np.geomspace(0.5, 2000, 25)
+# Keeps copies and sums of other columns invertible.
+RIDGE = 1e-4
+# Starting correlations are damped by this many rows, and floored in their eigenvalues: pairs need not agree.
+START_ROWS, START_EIGENVALUE = 10, 0.05
+# A row's tilts may together take away this share of a gap's precision, so that the rest stays positive definite.
+MAX_WIDENING = 0.9
+# Nor may they leave a cell with less than this share of its marginal precision, or this factor on its variance.
+LEAST_PRECISION, LEAST_VARIANCE_FACTOR = 0.5, 0.01
+# Before mechanisms are compared, the predictions need only be roughly right.
+ROUGH_TOLERANCE, ROUGH_ITERATIONS = 0.05, 8
+
+# Ignorable gaps: equation (10)
+
+# Log-odds of a gap: any rate, and slopes per standard deviation like those of self-masking.
+GAP_INTERCEPT_SD, GAP_SLOPE_SD = 4.0, 1.5
+# Decisions to measure rest on a few things, and each further term costs a fit.
+MAX_DRIVER_TERMS = 6
+# Prior odds against a second term of a column already chosen, and against a square.
+SAME_COLUMN_ODDS, SQUARE_ODDS = 2, 4
+# Terms are cut at these distances, so that a few far values cannot pass for a trend.
+DRIVER_REACH, SQUARE_REACH = 4, 3
+# A column that is itself missing in more than this share of the gaps cannot be what decides them.
+DRIVER_ABSENCE = 0.8
+# Gaps are shared if one column's bring this share of the other's remaining values with them, in this many rows, at a
+# chi-squared that chance would not reach among thousands of pairs.
+SHARED_EXCESS, SHARED_ROWS, SHARED_CHI_SQUARED = 0.15, 5, 20
+# A column that is mostly missing leads another only if it nearly always takes it along: few rows would be left.
+SHARED_NEARLY_ALWAYS = 0.9
+
+# Comparing mechanisms: equations (11) and (12)
+
+# Constant, driven by other columns, high, low, both: most gaps are taken to be ignorable.
+MECHANISM_PRIOR = np.array([0.45, 0.3, 0.11, 0.11, 0.03])
+# In a large table only one direction is open, and it takes the share of both.
+LARGE_MECHANISM_PRIOR = MECHANISM_PRIOR * [1, 1, 2, 2, 1]
+# How many columns' worth of belief the prior holds against what the table's other columns show.
+PRIOR_COLUMNS = 2.0
+# A direction is tried if the gaps' predictions lean its way by this z-score. In a large table the shape of a column
+# alone is no evidence; in a small one only a clear lean the other way rules it out. "Both" is rare, and needs more.
+LARGE_LEAN, SMALL_LEAN, BOTH_LEAN = 2, -1.5, 3.0
+# No real table follows the model exactly, and its faults weigh more in a Bayes factor the more rows it has.
+TRUSTED_ROWS = 300
+# Where the lack of fit reaches FULL_MISFIT of log-likelihood per row, a regression of the gaps must gain ALLOWANCE per
+# row for each driver after its first: it bends to a real table where a selection model cannot.
+FULL_MISFIT, ALLOWANCE = 0.005, 0.0008
+# Lack of fit is sought in the terms of this many closest columns, each expected to move a prediction by a tenth of its
+# standard deviation. A gap tells at least this share of what a value would, which keeps the step short.
+NEIGHBOURS, TERM_PRECISION, LEAST_GAP_INFORMATION = 6, 100.0, 0.1
+# The probability from which a runner-up is averaged in, and from which self-masking is fitted in full and tried again.
+LEAST_AVERAGED, LEAST_RETRIED = 0.1, 0.01
+# Log Bayes factors of moderate and strong evidence: Kass and Raftery's 20 and 150.
+MODERATE, STRONG = 3.0, 5.0
+# Where the other columns explain less than this, the evidence rests on the column's shape alone.
+POORLY_IDENTIFIED = 0.1
+
+# Filled values and intervals: equations (13) and (14)
+
+# The linear regression needs this many rows a column, and its weight has this prior: either model may be the better.
+STACKING_ROWS, STACKING_PRIOR = 3, (0.5, 0.35)
+# Past the observed range no data shaped the warp, and a straight line is the safer guess...
+BEYOND_WEIGHT = 0.7
+# ...as far as it rises by more than this many of its standard errors.
+BEYOND_STANDARD_ERRORS = 3
+# Parameter draws behind an interval, in opposite pairs. They matter little beside the value's own spread.
+INTERVAL_DRAWS = 24

@@ -1,0 +1,1 @@
+"""The normal distribution that joins the warped columns of a row."""

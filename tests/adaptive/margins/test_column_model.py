@@ -1,0 +1,100 @@
+"""One column given the others: its grid, its likelihood, and the posterior of a gap."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+from mnarcore.adaptive.margins.grid import Grid
+from mnarcore.adaptive.margins.laplace import fit_column
+from mnarcore.adaptive.margins.likelihood import Gaps, Likelihood
+from mnarcore.adaptive.margins.predictive import Parameters, Predictive
+from mnarcore.adaptive.margins.selection import ALPHA, BETA, SLOPES, Hypothesis, SelectionModel
+from mnarcore.adaptive.margins.summary import condense, per_segment, summarise
+
+VARIANCE = 0.4
+
+
+def masked_column(direction, rows=4000, ceiling=np.inf):
+    rng = np.random.default_rng(0)
+    mean = rng.normal(0, np.sqrt(1 - VARIANCE), rows)
+    values = np.minimum(mean + rng.normal(0, np.sqrt(VARIANCE), rows), ceiling)
+    gaps = rng.random(rows) < expit(2 * {"high": values, "low": -values, "both": np.abs(values) - 0.3}[direction] - 1.5)
+    grid = Grid(values[~gaps])
+    places = grid.locate(values[~gaps])
+    counts = grid.tally(values[~gaps])
+    summary = summarise(per_segment(grid, places, values[~gaps]), places, mean[~gaps], np.full((~gaps).sum(), VARIANCE))
+    unknown = condense(mean[gaps], np.full(gaps.sum(), VARIANCE))
+    return SelectionModel(grid, Hypothesis(direction)), summary, Gaps(counts, 0 * counts, unknown)
+
+
+@pytest.mark.parametrize(("direction", "ceiling"), [("high", np.inf), ("low", 1.0), ("both", np.inf)])
+def test_the_gradient_and_hessian_match_finite_differences(direction, ceiling):
+    model, summary, gaps = masked_column(direction, 500, ceiling)
+    gaps = gaps._replace(recovered=gaps.recorded // 5)
+    x = model.prior[0] + np.random.default_rng(1).normal(0, 0.3, len(model.prior[0]))
+    steps = 1e-6 * np.eye(len(x))
+    here = Likelihood(model, x, summary, gaps)
+    pairs = [[Likelihood(model, x + side * step, summary, gaps) for side in (1, -1)] for step in steps]
+    assert here.gradient == pytest.approx([(up.value - down.value) / 2e-6 for up, down in pairs], abs=1e-3)
+    assert here.hessian == pytest.approx(
+        np.array([(up.gradient - down.gradient) / 2e-6 for up, down in pairs]), abs=1e-3
+    )
+
+
+def test_the_summary_gives_the_same_likelihood_as_the_rows():
+    rng = np.random.default_rng(2)
+    values, mean, variance = rng.gamma(3, size=300), rng.normal(size=300), rng.uniform(0.5, 2, 300)
+    model = SelectionModel(grid := Grid(values), Hypothesis())
+    x = model.prior[0] + rng.normal(0, 0.2, len(model.prior[0]))
+    scores = grid.scores(values)
+    warped = np.interp(scores, grid.edges, model.heights(x))
+    log_slopes = np.interp(scores, grid.middles[1:-1], np.log(model.rises(x) / grid.widths))
+    expected = (log_slopes - (warped - x[ALPHA] - x[BETA] * mean) ** 2 / variance / 2).sum()
+    places = grid.locate(values)
+    summary = summarise(per_segment(grid, places, values), places, mean, variance)
+    assert Likelihood(model, x, summary, None).value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("direction", ["high", "low"])
+def test_the_fit_recovers_the_slope_within_its_own_uncertainty(direction):
+    model, summary, gaps = masked_column(direction)
+    fit = fit_column(model, summary, gaps)
+    slopes = np.exp(fit.draw(np.random.default_rng(3).normal(size=(500, len(fit.x))))[:, SLOPES]) / model.grid.scale
+    assert abs(slopes.mean() - 2) < 3 * slopes.std() < 1
+
+
+@pytest.mark.parametrize("direction", ["high", "both"])
+def test_the_posterior_agrees_with_rejection_sampling(direction):
+    model, summary, gaps = masked_column(direction)
+    fit, grid, rng = fit_column(model, summary, gaps), model.grid, np.random.default_rng(4)
+    parameters = Parameters.at(model, fit.x)
+    normal = rng.normal(size=400_000)
+    scores = np.interp(
+        parameters.alpha + parameters.beta * 0.2 + np.sqrt(VARIANCE) * normal, parameters.heights, grid.edges
+    )
+    kept = rng.random(len(scores)) < 0.1 + 0.9 * model.chances(fit.x, scores)
+    posterior = Predictive.under(fit, np.array([0.2]), np.array([VARIANCE]), np.array([0.1]))
+    assert posterior.chance[0] == pytest.approx(kept.mean(), abs=0.005)
+    assert np.ravel(posterior.moments()) == pytest.approx([normal[kept].mean(), normal[kept].var()], abs=0.03)
+    assert posterior.expectation()[0] == pytest.approx(grid.values(scores[kept]).mean(), abs=0.015)
+    for share in (0.05, 0.5, 0.95):
+        assert posterior.quantile(share)[0] == pytest.approx(np.quantile(grid.values(scores[kept]), share), abs=0.025)
+
+
+def test_condensed_rows_keep_their_count_mean_and_variance():
+    mean = np.random.default_rng(5).gamma(2, size=5000)
+    points = condense(mean, np.ones(5000))
+    assert len(points.mean) < 30
+    assert [points.weight @ points.mean**power for power in range(3)] == pytest.approx(
+        [(mean**p).sum() for p in range(3)]
+    )
+
+
+def test_a_typing_error_and_a_heap_of_zeros_are_strays_but_a_long_tail_is_not():
+    haemoglobin = stats.norm.ppf(np.linspace(0.001, 0.999, 1000), 13, 2).round(1)
+    grid = Grid(np.concatenate([haemoglobin, [123], np.zeros(20)]))
+    assert grid.strays(np.array([0, 123])).all()
+    assert not grid.strays(haemoglobin).any()
+    enzyme = np.exp(3 + 1.5 * stats.t.ppf(np.linspace(0.001, 0.999, 1000), 8))
+    assert not Grid(enzyme).strays(enzyme).any()
