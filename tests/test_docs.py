@@ -2,21 +2,35 @@
 
 import re
 import shlex
+import shutil
+import sys
 from pathlib import Path
+from unittest.mock import patch
 
+import pandas as pd
 import pytest
+from streamlit.testing.v1 import AppTest
 
 from mnarcore import METHODS
+from mnarcore.catalogue import STUDIES
 from mnarcore.cli import main
 from mnarcore.dashboard.controls import method_names
+from mnarcore.dashboard.visit import Upload, Visit
+from mnarcore.prediction.classifiers import CLASSIFIERS
 from mnarcore.studies.settings_file import dump_settings
 
 ROOT = Path(__file__).parents[1]
 DOCUMENTS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ARCHITECTURE = ROOT / "docs/architecture.md"
 
 
 def examples(path, language):
     return re.findall(rf"^```{language}\n(.*?)^```", path.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def recipe(subject):
+    section = ARCHITECTURE.read_text(encoding="utf-8").split(f"## Adding a {subject}\n")[1].split("\n## ")[0]
+    return re.findall(r"^```python\n(.*?)^```", section, re.DOTALL | re.MULTILINE)
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +39,12 @@ def beside_a_registry(registry_file, registry_frame, quick, monkeypatch):
     Path("mnarcore-settings.json").write_bytes(dump_settings(quick))
 
 
-@pytest.mark.parametrize("path", [path for path in DOCUMENTS if examples(path, "python")], ids=lambda path: path.name)
+# The architecture's examples change the registries, so each has a test of its own below.
+@pytest.mark.parametrize(
+    "path",
+    [path for path in DOCUMENTS if examples(path, "python") and path != ARCHITECTURE],
+    ids=lambda path: path.name,
+)
 def test_python_examples_run(path):
     scope = {}
     for example in examples(path, "python"):
@@ -48,7 +67,7 @@ def test_links_lead_somewhere(path):
 
 def test_the_documented_new_method_needs_only_its_registry_line(monkeypatch, capsys):
     scope = {}
-    exec(examples(ROOT / "docs/architecture.md", "python")[0], scope)
+    exec(recipe("method")[0], scope)
     monkeypatch.setitem(METHODS, "median", scope["MedianImputer"])
     assert method_names()["median"] == "Column median"
     for command in (
@@ -59,3 +78,75 @@ def test_the_documented_new_method_needs_only_its_registry_line(monkeypatch, cap
     ):
         assert main([*command.split(), "--output", "out.csv"]) == 0
         assert "Column median" in capsys.readouterr().out
+
+
+@pytest.fixture
+def open_page(monkeypatch, quick):
+    """Opens a script on the registry. Its studies run in this process, which alone has the added entries."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
+    monkeypatch.setattr("mnarcore.dashboard.results.shared_runner", lambda: None)
+
+    def opened(script):
+        page = AppTest.from_file(script, default_timeout=120)
+        page.session_state["visit"] = visit = Visit()
+        visit.open_upload(Upload("registry.csv", Path("registry.csv").read_bytes()), quick.reading)
+        visit.adopt(quick)
+        return page
+
+    return opened
+
+
+def finished(page):
+    page.run()
+    while page.get("progress"):
+        page.run()
+    assert not page.exception and not page.error
+    return page
+
+
+def report_text():
+    assert main(["report", "registry.csv", "--settings", "mnarcore-settings.json", "--output", "report.html"]) == 0
+    return Path("report.html").read_text(encoding="utf-8").partition("</head>\n<body>")[2]
+
+
+@patch.dict(CLASSIFIERS)
+def test_the_documented_new_classifier_needs_only_its_entry(open_page, monkeypatch):
+    monkeypatch.setattr("mnarcore.prediction.classifiers.TREES", 5)
+    [entry] = recipe("classifier")
+    exec(entry, {})
+    text = report_text()
+    for part in ("ROC curves: Decision tree", "Fall in AUC, tree", '"name":"Decision tree"', "and decision trees ("):
+        assert part in text
+    page = open_page(ROOT / "pages/classifier.py").run()
+    page.button("run-run_classification").click()
+    page.session_state["classifier-kind"] = "tree"
+    for tab, part in {
+        "Scores": "Decision tree",
+        "Calibration": "Calibration: Decision tree",
+        "What drives the risk": "Odds ratios and importance",
+    }.items():
+        page.session_state["classifier-tab"] = tab
+        assert any(part in each.value.replace("\\", "") for each in finished(page).markdown)
+
+
+@patch.dict(STUDIES)
+def test_the_documented_new_study_needs_only_its_declaration(open_page, monkeypatch, tmp_path):
+    monkeypatch.setattr("mnarcore.prediction.classifiers.TREES", 5)
+    code, declaration, script = recipe("study")
+    Path("spread.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    shutil.copytree(ROOT / "pages", "pages")
+    Path("pages/spread.py").write_text(script)
+    monkeypatch.setattr("mnarcore.dashboard.navigation.APP_ROOT", tmp_path)
+    exec(declaration, {})
+
+    assert main(["spread", *STUDIES["spread"].command.example.split()]) == 0
+    assert pd.read_csv("spread.csv").set_index("variable").sd["hr"] == pytest.approx(
+        pd.read_csv("registry.csv").hr.std()
+    )
+    text = report_text()
+    assert text.rindex("Filled values</h2>") < text.rindex("age varies most.") < text.rindex("Ampute and score</h2>")
+    page = finished(open_page(tmp_path / "pages/spread.py"))
+    assert page.title[0].value == "Which variable varies most?"
+    assert "age varies most" in page.info[0].value
+    assert page.code[1].value.startswith("mnarcore spread registry.csv")
