@@ -1,8 +1,8 @@
 """The Python, or the command, that gives a page's figures again."""
 
 import shlex
+import sys
 from dataclasses import fields, is_dataclass
-from importlib import import_module
 from typing import Any
 
 from mnarcore.catalogue import Command, Run
@@ -31,7 +31,7 @@ def _source(value: Any, classes: set[type], indent: str = "") -> str:
 def _home(thing: Any) -> str:
     """The package that exports it if there is one, since its own module is then private."""
     package = thing.__module__.rpartition(".")[0]
-    return package if thing.__name__ in getattr(import_module(package), "__all__", ()) else thing.__module__
+    return package if thing.__name__ in getattr(sys.modules.get(package), "__all__", ()) else thing.__module__
 
 
 def python_code(study: Run, table: Table | None, settings: Any) -> str:
