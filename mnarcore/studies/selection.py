@@ -51,7 +51,8 @@ def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
 
 def resolve(table: Table, settings: Settings) -> Settings:
     """The settings with each column spelt as in the table, and with the variables and positive value filled in."""
-    for path in settings.column_paths():
+    # The variables come last: an absent outcome says more plainly that these settings are for another table.
+    for path in sorted(settings.column_paths(), key=lambda path: path == "columns"):
         if (named := settings.get(path)) is not None:
             settings = settings.set(path, _spelt(table, named))
     if settings.columns is None:
