@@ -139,3 +139,98 @@ BEYOND_WEIGHT = 0.7
 BEYOND_STANDARD_ERRORS = 3
 # Parameter draws behind an interval, in opposite pairs. They matter little beside the value's own spread.
 INTERVAL_DRAWS = 24
+# A longer table is fitted on a stratified sample of this size: more rows would change nothing but the time.
+MAX_FITTED_ROWS = 100_000
+
+# Censored values: equation (15)
+
+# The grid reaches this far past a limit that is open on its other side, and is straight from there on.
+CENSORED_REACH = 1.0
+# The mean and the interval of a censored value come from this many of its quantiles for each draw of the parameters.
+CENSORED_POINTS = 50
+
+# Categories as predictors: equation (16)
+
+# The chance that an unrelated category is taken for a related one, over all the variables that it is tested against.
+ASSOCIATION_LEVEL = 0.001
+# A category is used without such evidence if it has at most this many levels, leaves at most this many indicators
+# unknown in the average row, and is recorded in this share of the rows: it then costs little time or precision.
+PLAIN_LEVELS, PLAIN_UNKNOWN_TERMS, PLAIN_RECORDED = 12, 3, 0.25
+# Without evidence, a yes/no may still shift a measurement by this many standard deviations; more levels share it.
+LEVEL_EFFECT_SD = 0.3
+# Explained variance counts from this many standard errors above chance, since the best of many columns is taken.
+EXCESS_STANDARD_ERRORS = 2
+
+# Categories and scores as responses: equations (17) and (18)
+
+# A score of up to this many steps, such as the modified Rankin scale, can have a coefficient for each. A longer one is
+# nearer a measurement, and is modelled as one.
+SHORT_SCORE = 7
+# A step's coefficient may wander from the trend by this much of the trend's own prior, per standard deviation.
+STEP_WALK_SD = 0.7
+# Coefficients have Student priors: tails heavy enough for a strong predictor, and a mode even under separation.
+STUDENT_FREEDOM = 2
+# Their scale, in log-odds per standard deviation, with and without clear evidence of association. An indicator spans
+# about two standard deviations.
+CLEAR_SLOPE_SCALE, OTHER_SLOPE_SCALE, INDICATOR_SPAN = 1.0, 0.2, 2
+# The levels' frequencies are left to the data.
+LEVEL_INTERCEPT_SD = 10.0
+# The most coefficients of a regression, with clearly associated predictors and with others: its cost is their square.
+CLEAR_COEFFICIENTS, OTHER_COEFFICIENTS = 1000, 200
+# Newton's method stops within about a third of a standard error of the mode before its last step.
+MULTINOMIAL_STEPS, MULTINOMIAL_TOLERANCE = 30, 0.1
+# Chains start from the joint normal, which is already close, so a few rounds of the fit and sweeps of a draw suffice.
+STOCHASTIC_ROUNDS, GIBBS_SWEEPS = 4, 3
+# That start gives no level less than this share of its frequency, since a linear probability can be negative.
+LEAST_START = 0.02
+# A coefficient's variance grows as its predictor is less often recorded, but the prior stops that at about this share.
+LEAST_RECORDED = 0.25
+# The chances of a gap's levels are averaged over this many draws of its row's other gaps.
+CHANCE_DRAWS = 16
+# A level that is declared to go missing more often has about three times the odds, unless the data say otherwise.
+LEVEL_LOG_SLOPE_PRIOR = (np.log(1.1), 0.6)
+# The declared slopes that are weighed: from next to none to a near certain gap.
+LOG_SLOPES = np.linspace(np.log(0.03), np.log(8), 36)
+
+# Differences between centres: equation (19)
+
+# The prior is one more centre, whose effect has this share of the variance within centres, or this SD in log-odds.
+CENTRE_SHARE, CENTRE_LOGIT_SD = 0.25, 0.5
+# Correlations between the effects are believed once the centres outnumber the columns by about this many.
+CENTRE_CORRELATION_PRIOR = 10
+# The linear regression of equation (13) knows nothing of centres, and is dropped if they hold this much variance.
+STACKING_CENTRE_SHARE = 0.1
+# Centres' rates of gaps follow a beta distribution that is worth this many rows: from all-or-none to nearly alike.
+CENTRE_RATE_ROWS = np.geomspace(0.5, 200, 12)
+# A centre does not measure a column if, at the others' rate, so many gaps and no value had less than this chance.
+UNMEASURED_CHANCE = 0.001
+
+# Several rows a patient: equation (20)
+
+# A constant changes between a patient's rows at most this often, relative to strangers' rows: typing errors happen.
+CONSTANT_ERRORS = 0.02
+# A column that no patient has twice is constant if chance would have given this many pairs.
+CONSTANT_REPEATS = 3
+# Other visits are used if consecutive values are correlated by this z-score, and for at least this many rows.
+SERIAL_Z, SERIAL_ROWS = 3, 10
+# Each level that is followed from visit to visit adds three columns, so only the commonest are.
+SERIAL_LEVELS = 4
+# Some of a value that varies must be left to the visit.
+MAX_INTRACLASS = 0.95
+
+# Extremes that are real: equation (21)
+
+# A far value is borne out by a column that is in its own tail, if the two are correlated at least this much.
+WITNESS_CORRELATION = 0.4
+# What registries write for "unknown" is never borne out, whatever the rest of the row.
+USUAL_CODES = (-1, -9, -99, -999, -9999, 99, 777, 888, 998, 999, 7777, 8888, 9998, 9999, 99999)
+# A heap that holds more of a column than this is part of its distribution, not a subgroup beside it.
+SUBGROUP_SHARE = 0.25
+# Two heaps mark one subgroup if they share these parts of the smaller and of the larger, which may hold errors too.
+MARKER_OVERLAP = (0.5, 0.25)
+# So many heaps in the same rows bear each other out.
+MANY_MARKERS = 3
+# Or the members differ in another measurement by this many standard deviations, and this many standard errors...
+SUBGROUP_SHIFT, SUBGROUP_Z = 1.0, 3.5
+# ...or this share of them have a yes/no that at most this share of the others have, with at most this chance.
+SUBGROUP_ALIKE, SUBGROUP_RARE, SUBGROUP_P = 0.8, 1 / 3, 0.001

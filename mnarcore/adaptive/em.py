@@ -5,22 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mnarcore.adaptive.joint.covariance import pairwise, shrink
-from mnarcore.adaptive.joint.gaussian import Batches, Conditional, Gaussian
+from mnarcore.adaptive.joint.centres import Centres, first_effects, update_effects
+from mnarcore.adaptive.joint.covariance import pairwise, shrink_beside_categories
+from mnarcore.adaptive.joint.gaussian import Batches, Conditional, Gaussian, Sites
 from mnarcore.adaptive.joint.propagation import Tilt, find_sites
 from mnarcore.adaptive.margins.column import Column, Predicted
 from mnarcore.adaptive.margins.laplace import ColumnFit
-from mnarcore.adaptive.margins.margin import Margin, adopt, first_margins, fit_alone, gap_moments, refit
-from mnarcore.adaptive.margins.predictive import tilted_moments
+from mnarcore.adaptive.margins.margin import Margin, adopt, first_margins, fit_alone, follows_warp, gap_moments, refit
+from mnarcore.adaptive.margins.predictive import censored_moments, tilted_moments
+from mnarcore.adaptive.margins.selection import BETA
 from mnarcore.progress import report
 
 
 class Problem(NamedTuple):
-    """What a fit is given: the matrix, its measured `columns`, and the cells that the joint normal lacks."""
+    """What a fit is given: the columns of the joint normal, those that are measured, and the cells that they lack.
+
+    `prior_rows` is above 0 for a category's terms. `centre` numbers each row's centre, if centres are modelled.
+    """
 
     values: np.ndarray
     columns: dict[int, Column]
     batches: Batches
+    prior_rows: np.ndarray
+    centre: np.ndarray | None
 
     @property
     def known(self) -> np.ndarray:
@@ -38,6 +45,7 @@ class Estimate(NamedTuple):
     gaussian: Gaussian
     freedom: float
     expected: Conditional
+    centres: Centres | None
 
     @property
     def masked(self) -> list[int]:
@@ -47,13 +55,6 @@ class Estimate(NamedTuple):
         return (self.expected.filled - self.gaussian.mean) / np.sqrt(np.diag(self.gaussian.covariance))
 
 
-def pose(values: np.ndarray, columns: dict[int, Column]) -> Problem:
-    gaps = np.isnan(values)
-    for j, column in columns.items():
-        gaps[column.unknown, j] = True
-    return Problem(values, columns, Batches(gaps))
-
-
 def first_estimate(problem: Problem) -> Estimate:
     """Each column warped on its own, and the covariance from pairs of cells."""
     alone = {}
@@ -61,16 +62,20 @@ def first_estimate(problem: Problem) -> Estimate:
         report(0.1 * j / problem.values.shape[1], "Learning each column's shape")
         alone[j] = fit_alone(column)
     margins = first_margins(problem.columns, alone)
-    z = np.asfortranarray(np.where(problem.batches.gaps, np.nan, problem.values))
+    z = problem.values.copy(order="F")
     for j, column in problem.columns.items():
         z[column.known, j] = margins[j].warp(column.places)
-    return _expect(problem, margins, z, *pairwise(z))
+    if problem.centre is None:
+        return _expect(problem, margins, z, *pairwise(z), None)
+    centres = first_effects(z, problem.centre, np.array(list(problem.columns)))
+    return _expect(problem, margins, z, *pairwise(z - centres.effects[problem.centre]), centres)
 
 
 def predict(problem: Problem, estimate: Estimate, j: int, shift: np.ndarray | float = 0.0) -> Predicted:
     """Column j beside what the other columns say of it."""
     mean, variance = estimate.expected.mean[:, j] + shift, estimate.expected.variance[:, j]
-    return Predicted.left_out(problem.columns[j], estimate.z[:, j], mean, variance, estimate.freedom)
+    freedom = estimate.freedom + (estimate.centres.freedom if estimate.centres else 0)
+    return Predicted.left_out(problem.columns[j], estimate.z[:, j], mean, variance, freedom)
 
 
 def step(problem: Problem, estimate: Estimate) -> Estimate:
@@ -86,27 +91,57 @@ def with_fits(problem: Problem, estimate: Estimate, fits: Mapping[int, tuple[Pre
     """Put columns on their new warps, with their gaps' moments to match: EM alone would take many steps to do so."""
     margins, z = dict(estimate.margins), estimate.z.copy(order="F")
     filled, spread = estimate.expected.filled.copy(order="K"), estimate.expected.spread.copy()
+    factors = np.ones(z.shape[1])
     for j, (predicted, fit) in fits.items():
         column, margins[j] = predicted.column, adopt(predicted, margins[j], fit)
         filled[column.known, j] = z[column.known, j] = margins[j].warp(column.places)
+        factors[j] = fit.x[BETA] if follows_warp(column) else 1
         if len(column.unknown):
             filled[column.unknown, j], variance = gap_moments(predicted, margins[j], fit)
             scale = np.sqrt(variance.sum() / spread[j, j])
             spread[j] *= scale
             spread[:, j] *= scale
-    return _expect(problem, margins, z, *estimate.expected._replace(filled=filled, spread=spread).moments())
+    if centres := estimate.centres and estimate.centres.rescaled(factors):
+        filled, spread = filled - centres.effects[problem.centre], spread + centres.spread
+    return _expect(problem, margins, z, *estimate.expected._replace(filled=filled, spread=spread).moments(), centres)
 
 
 def _expect(
-    problem: Problem, margins: dict[int, Margin], z: np.ndarray, mean: np.ndarray, sample: np.ndarray
+    problem: Problem,
+    margins: dict[int, Margin],
+    z: np.ndarray,
+    mean: np.ndarray,
+    sample: np.ndarray,
+    centres: Centres | None,
 ) -> Estimate:
-    """The E-step, under the shrunken `sample` covariance."""
-    covariance, freedom = shrink(sample, int(problem.known.mean()))
-    gaussian = Gaussian(mean, covariance)
-    tilts = [
-        Tilt(j, problem.columns[j].unknown, tilted_moments(margin.fit, margin.background(problem.columns[j])))
-        for j, margin in margins.items()
-        if margin.fit.hypothesis.masked
-    ]
-    sites = find_sites(gaussian, z, problem.batches, tilts)
-    return Estimate(margins, z, gaussian, freedom, gaussian.condition(z, problem.batches, sites))
+    """The E-step, under the shrunken `sample` covariance, and again after a step of the centres' effects."""
+    known = problem.known[problem.prior_rows == 0]
+    rows = int(known.mean()) if len(known) else len(z)
+    covariance, freedom = shrink_beside_categories(sample, rows, len(z), problem.prior_rows)
+    gaussian, tilts = Gaussian(mean, covariance), _tilts(problem, margins)
+
+    def condition(by_row: Gaussian) -> tuple[Conditional, Sites | None]:
+        sites = find_sites(by_row, z, problem.batches, tilts)
+        return by_row.condition(z, problem.batches, sites), sites
+
+    if centres is None or problem.centre is None:
+        return Estimate(margins, z, gaussian, freedom, condition(gaussian)[0], None)
+    expected, sites = condition(by_row := gaussian.shifted(centres.effects[problem.centre]))
+    informative = ~problem.batches.gaps | (sites is not None and np.abs(sites.precision) > 1e-9)
+    residuals, measured = expected.filled - by_row.mean, np.array(list(problem.columns))
+    centres, shift = update_effects(centres, gaussian, residuals, informative, problem.centre, measured)
+    gaussian = gaussian.shifted(shift)
+    expected, _ = condition(gaussian.shifted(centres.effects[problem.centre]))
+    return Estimate(margins, z, gaussian, freedom, expected, centres)
+
+
+def _tilts(problem: Problem, margins: dict[int, Margin]) -> list[Tilt]:
+    tilts = []
+    for j, column in problem.columns.items():
+        margin = margins[j]
+        if margin.fit.hypothesis.masked:
+            absent = column.absent[column.unknown]
+            tilts.append(Tilt(j, column.unknown[absent], tilted_moments(margin.fit, margin.background(column)[absent])))
+        if len(column.censored):
+            tilts.append(Tilt(j, column.censored, censored_moments(margin.fit, column.limits)))
+    return tilts

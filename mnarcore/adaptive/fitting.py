@@ -1,4 +1,4 @@
-"""The fit: rounds of EM, with the mechanisms compared between them."""
+"""The fit of the copula: rounds of EM, with the mechanisms compared between them."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,22 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from mnarcore.adaptive import constants, em
+from mnarcore.adaptive.copula import Copula
+from mnarcore.adaptive.data import Data
 from mnarcore.adaptive.em import Estimate, Problem
+from mnarcore.adaptive.joint.centres import Centres
+from mnarcore.adaptive.joint.gaussian import Batches
+from mnarcore.adaptive.joint.layout import Layout
 from mnarcore.adaptive.margins.column import Column
-from mnarcore.adaptive.margins.grid import Grid
 from mnarcore.adaptive.margins.margin import refit
+from mnarcore.adaptive.margins.measured import Measured
 from mnarcore.adaptive.margins.selection import BETA, Hypothesis
 from mnarcore.adaptive.margins.stacking import fit_stacking
 from mnarcore.adaptive.mechanisms.choice import Choice, Explanations, choose_mechanisms, explain_gaps
 from mnarcore.adaptive.mechanisms.comparison import Decision
-from mnarcore.adaptive.mechanisms.ignorable import Ignorable
+from mnarcore.adaptive.mechanisms.ignorable import CENTRE, Ignorable
 from mnarcore.adaptive.mechanisms.shared_gaps import find_companions
-from mnarcore.adaptive.model import AdaptiveModel, Measured
 from mnarcore.progress import report
 
 
 class Finding(NamedTuple):
-    """The verdict on one column's gaps. `averaged` is the weight that its alternative has in the filled values."""
+    """The verdict on one measurement's gaps. `averaged` is the weight that its alternative has in the filled values.
+
+    `driver` and `companion` are variables, though the first may be `CENTRE`.
+    """
 
     decision: Decision
     averaged: float
@@ -31,7 +38,7 @@ class Finding(NamedTuple):
 
 
 class Result(NamedTuple):
-    model: AdaptiveModel
+    copula: Copula
     findings: dict[int, Finding]
     objective: list[float]
     converged: bool
@@ -49,33 +56,17 @@ class _Run(NamedTuple):
         return 0.1 + 0.8 * (1 - 0.9 ** len(self.objective))
 
 
-def fit_model(
-    values: np.ndarray,
-    absent: np.ndarray,
-    grids: dict[int, Grid],
-    categories: list[slice],
-    declared: dict[int, Hypothesis],
-    *,
-    tol: float,
-    max_iter: int,
-) -> Result:
-    """Fit the measured columns, which have `grids`, and the indicators of `categories`.
-
-    `absent` marks the cells that were not recorded, including those whose value a formula has supplied since. The fit
-    has converged when no column's filled values move by more than `tol` standard deviations, root mean square.
-    """
-    hypotheses = [declared.get(j, Hypothesis()) for j in range(values.shape[1])]
-    companions = find_companions(absent, np.array([hypothesis.masked for hypothesis in hypotheses]))
-    companions[[hypothesis.slope is not None for hypothesis in hypotheses]] = False
-    columns = {
-        j: Column(grid, values[:, j], absent[:, j], np.asarray(absent[:, companions[j]].any(axis=1)))
-        for j, grid in grids.items()
-    }
-    problem = em.pose(values, columns)
+def fit_copula(data: Data, layout: Layout, *, tol: float, max_iter: int) -> Result:
+    """The fit has converged when no column's filled values move by more than `tol` SD, root mean square."""
+    variables, owners = layout.variables, layout.owners.tolist()
+    companions = _companions(data, layout)
+    problem = _pose(data, layout, companions)
+    declared = {k: hypothesis for k in problem.columns if (hypothesis := variables[owners[k]].declared)}
+    watched = problem.batches.gaps & np.array([variables[j].filled for j in owners])
 
     def roughly(run: _Run, ignorable: Mapping[int, Ignorable]) -> _Run:
         limit = min(len(run.objective) + constants.ROUGH_ITERATIONS, max_iter)
-        return _iterate(problem, run, ignorable, constants.ROUGH_TOLERANCE, limit)
+        return _iterate(problem, run, ignorable, watched, constants.ROUGH_TOLERANCE, limit)
 
     def choose(run: _Run, explanations: Explanations, provisional: bool) -> tuple[_Run, dict[int, Choice]]:
         estimate, choices = choose_mechanisms(problem, run.estimate, explanations, declared, provisional, run.progress)
@@ -87,25 +78,59 @@ def fit_model(
     if run.estimate.masked:
         # The first comparison saw predictions that ignored every mechanism.
         run, choices = choose(roughly(run, explanations.ignorable), explanations, provisional=False)
-    estimate, objective, converged = _iterate(problem, run, explanations.ignorable, tol, max_iter)
+    estimate, objective, converged = _iterate(problem, run, explanations.ignorable, watched, tol, max_iter)
 
     completed = _in_own_units(problem, estimate)
-    measured = {j: _measured(problem, estimate, j, completed, choices.get(j), companions[j]) for j in columns}
-    findings = {}
-    for j, choice in choices.items():
-        shared = absent[absent[:, j]].sum(axis=0) * companions[j]
-        driver = next(iter(explanations.ignorable[j].drivers), None)
-        identification = em.predict(problem, estimate, j).identification(measured[j].fit.x[BETA])
-        companion = int(shared.argmax()) if shared.any() else None
-        findings[j] = Finding(choice.decision, measured[j].averaged, driver, companion, identification)
+    measured, findings = {}, {}
+    for k in problem.columns:
+        j = owners[k]
+        measured[j] = _measured(problem, estimate, k, completed, choices.get(k), companions[j], variables[j].filled)
+        if k in choices:
+            shared = data.absent[data.absent[:, j]].sum(axis=0) * companions[j]
+            drivers = [each if each == CENTRE else owners[each] for each in explanations.ignorable[k].drivers]
+            identification = em.predict(problem, estimate, k).identification(measured[j].fit.x[BETA])
+            driver, companion = next(iter(drivers), None), int(shared.argmax()) if shared.any() else None
+            findings[j] = Finding(choices[k].decision, measured[j].averaged, driver, companion, identification)
     # Shrinkage leaves fewer coefficients to be unsure of than there are columns.
-    support = problem.known * max(values.shape[1] - 1, 1) / max(estimate.freedom, 1)
-    return Result(AdaptiveModel(estimate.gaussian, measured, categories, support), findings, objective, converged)
+    support = problem.known * max(len(owners) - 1, 1) / max(estimate.freedom, 1)
+    repeats = np.where([variable.constant for variable in variables], len(data) / len(np.unique(data.patient)), 1)
+    centres = _named(estimate.centres, data.centre.max() + 1)
+    return Result(
+        Copula(layout, estimate.gaussian, measured, centres, support, repeats), findings, objective, converged
+    )
 
 
-def _iterate(problem: Problem, run: _Run, ignorable: Mapping[int, Ignorable], tol: float, limit: int) -> _Run:
-    """Take steps until the filled values settle, or there have been `limit` in all."""
-    gaps, run = problem.batches.gaps, run._replace(converged=False)
+def _companions(data: Data, layout: Layout) -> np.ndarray:
+    """For each variable, those of the joint normal whose gaps bring its own. A fixed slope answers for every gap."""
+    hypotheses = [variable.declared or Hypothesis() for variable in layout.variables]
+    absent = data.absent & np.isin(np.arange(len(hypotheses)), layout.owners)
+    companions = find_companions(absent, data.exempt, np.array([each.masked for each in hypotheses]))
+    companions[[each.slope is not None for each in hypotheses]] = False
+    return companions
+
+
+def _pose(data: Data, layout: Layout, companions: np.ndarray) -> Problem:
+    columns = {
+        layout.spans[j].start: Column(data.columns([j]), variable.bounds, data.absent[:, companions[j]].sum(axis=1) > 0)
+        for j, variable in enumerate(layout.variables)
+        if variable.kind == "measurement"
+    }
+    values, centre = layout.expand(data.values), None
+    if columns and data.centre.max() >= 0:
+        # A row of no known centre is a centre of its own.
+        centre = np.where(data.centre < 0, data.centre.max() + np.cumsum(data.centre < 0), data.centre)
+    return Problem(values, columns, Batches(np.isnan(values)), layout.prior_rows, centre)
+
+
+def _named(centres: Centres | None, count: int) -> Centres | None:
+    return centres and centres._replace(effects=centres.effects[:count], variances=centres.variances[:count])
+
+
+def _iterate(
+    problem: Problem, run: _Run, ignorable: Mapping[int, Ignorable], gaps: np.ndarray, tol: float, limit: int
+) -> _Run:
+    """Take steps until the filled values of `gaps` settle, or there have been `limit` in all."""
+    run = run._replace(converged=False)
     while len(run.objective) < limit and not run.converged:
         report(run.progress, "Fitting the model")
         estimate = em.step(problem, run.estimate)
@@ -125,9 +150,9 @@ def _objective(problem: Problem, estimate: Estimate, ignorable: Mapping[int, Ign
         elif j in ignorable:
             of_gaps = max(ignorable[j].constant, ignorable[j].driven)
         else:
-            gaps = problem.columns[j].absent[~problem.columns[j].shared]
+            gaps = problem.columns[j].absent[problem.columns[j].own]
             counts = np.array([gaps.sum(), (~gaps).sum()])
-            of_gaps = counts @ np.log(np.maximum(counts, 1) / len(gaps))
+            of_gaps = counts @ np.log(np.maximum(counts, 1) / max(len(gaps), 1))
         total -= margin.log_jacobian + of_gaps
     return float(total / len(estimate.z))
 
@@ -141,13 +166,22 @@ def _in_own_units(problem: Problem, estimate: Estimate) -> np.ndarray:
 
 
 def _measured(
-    problem: Problem, estimate: Estimate, j: int, completed: np.ndarray, choice: Choice | None, companions: np.ndarray
+    problem: Problem,
+    estimate: Estimate,
+    j: int,
+    completed: np.ndarray,
+    choice: Choice | None,
+    companions: np.ndarray,
+    filled: bool,
 ) -> Measured:
     """Column j's last fit, with its runner-up and its linear regression."""
     predicted, margin = em.predict(problem, estimate, j), estimate.margins[j]
     fit, known, width = refit(predicted, margin, margin.fit.hypothesis), predicted.column.known, completed.shape[1]
     stacking = None
-    if fit.hypothesis.curved and width > 1 and len(known) > constants.STACKING_ROWS * width:
+    # The regression sees neither centres nor censored values.
+    between = estimate.centres.between[j, j] / estimate.gaussian.covariance[j, j] if estimate.centres else 0
+    suited = filled and between < constants.STACKING_CENTRE_SHARE and not len(predicted.column.censored)
+    if suited and fit.hypothesis.curved and width > 1 and len(known) > constants.STACKING_ROWS * width:
         stacking = fit_stacking(completed[known], j, None if fit.hypothesis.masked else predicted.expectations(fit))
     fits, averaged = [fit], 0.0
     if choice and choice.decision.alternative_probability >= constants.LEAST_AVERAGED:

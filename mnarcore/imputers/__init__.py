@@ -4,6 +4,7 @@ from mnarcore.imputers.adaptive.imputer import AdaptiveImputer
 from mnarcore.imputers.base import BaseImputer
 from mnarcore.imputers.mean import MeanImputer
 from mnarcore.imputers.model import ModelImputer, ModelSirImputer
+from mnarcore.imputers.notes import ImputationWarning
 from mnarcore.imputers.nuclear import FistaImputer, MaskFistaImputer, MaskSoftImputer, MimiImputer, SoftImputer
 from mnarcore.imputers.pca import MaskPcaImputer, PcaImputer
 from mnarcore.imputers.registry import METHODS, make_imputer
@@ -16,6 +17,7 @@ __all__ = [
     "ChainedImputer",
     "FistaImputer",
     "ForestImputer",
+    "ImputationWarning",
     "MaskFistaImputer",
     "MaskPcaImputer",
     "MaskSoftImputer",

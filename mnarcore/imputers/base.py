@@ -10,11 +10,13 @@ import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.validation import check_is_fitted
 
 from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.imputers.encoding import Encoding
+from mnarcore.imputers.frames import as_frame, column_names, has_names, like
+from mnarcore.imputers.notes import ImputationWarning, quoted
 from mnarcore.imputers.parameters import check_parameters, resolve_bounds
 
 Bounds = Mapping[Any, tuple[float | None, float | None]]
@@ -63,7 +65,6 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     label: ClassVar[str]
     family: ClassVar[str]
     summary: ClassVar[str]
-    _two_valued_as_categories: ClassVar[bool] = False
     # How much of the time of `fit_transform` goes to the fit, for reports of progress.
     _share_of_fit: ClassVar[float] = 0.9
 
@@ -84,7 +85,7 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
+        X : DataFrame, Polars or Arrow table, or array of shape (rows, columns)
             The table, with NaN in the gaps.
         y : ignored
             The outcome is never looked at. To impute with it, make it a column of `X`.
@@ -101,13 +102,13 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
+        X : DataFrame, Polars or Arrow table, or array of shape (rows, columns)
             Rows with the columns of training, and NaN in the gaps.
 
         Returns
         -------
-        DataFrame or array
-            `X` with its gaps filled: a DataFrame if it is one, and an array if not.
+        table or array
+            `X` with its gaps filled, of the same kind.
         """
         return self._complete(X, *self._encode(X))
 
@@ -116,35 +117,38 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
+        X : DataFrame, Polars or Arrow table, or array of shape (rows, columns)
             The table, with NaN in the gaps.
         y : ignored
             The outcome is never looked at. To impute with it, make it a column of `X`.
 
         Returns
         -------
-        DataFrame or array
-            `X` with its gaps filled: a DataFrame if it is one, and an array if not.
+        table or array
+            `X` with its gaps filled, of the same kind.
         """
         with progress.stage(0, self._share_of_fit):
             frame, values = self._learn(X)
         with progress.stage(self._share_of_fit, 1):
             return self._complete(X, frame, values)
 
+    def _make_encoding(self, frame: pd.DataFrame) -> Encoding:
+        return Encoding(frame)
+
     def _learn(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
         for stale in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
             delattr(self, stale)
         check_parameters(self.get_params(deep=False))
-        frame = _as_frame(X)
+        frame = as_frame(X)
         if frame.empty:
             raise InputError("The table has no rows or no columns, so there is nothing to learn from.")
-        self._named = isinstance(X, pd.DataFrame)
-        self._encoding = Encoding(frame, two_valued_as_categories=self._two_valued_as_categories)
+        self._named = has_names(X)
+        self._encoding = self._make_encoding(frame)
         self._bounds = resolve_bounds(self.bounds, self._encoding)
         self.notes_ = list(self._encoding.notes)
         self.converged_ = True
         values = self._encoding.encode(frame)
-        if values.size:
+        if self._encoding.names:
             self._fit(values)
         if all(isinstance(name, str) for name in frame.columns):
             self.feature_names_in_ = np.asarray(frame.columns, dtype=object)
@@ -154,13 +158,13 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     def _encode(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
         """New rows as a table with the training columns, and as the matrix."""
         check_is_fitted(self)
-        frame, known = _as_frame(X), self._encoding.columns
-        if self._named and isinstance(X, pd.DataFrame) and not frame.columns.equals(known):
-            if len(absent := known.difference(frame.columns, sort=False)):
+        frame, known = as_frame(X), self._encoding.columns
+        if self._named and has_names(X) and not frame.columns.equals(known):
+            if absent := [name for name in known if name not in frame.columns and name not in self._encoding.optional]:
                 raise InputError(f"The new rows lack the column '{absent[0]}', which the imputer was fitted with.")
             if len(extra := frame.columns.difference(known, sort=False)):
                 raise InputError(f"The new rows have a column '{extra[0]}', which the imputer was not fitted with.")
-            frame = frame.iloc[:, frame.columns.get_indexer(known)]
+            frame = frame.reindex(columns=known)
         if frame.shape[1] != len(known):
             # scikit-learn's checks ask for this wording.
             expected = f"{type(self).__name__} is expecting {len(known)} features as input"
@@ -168,12 +172,23 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         return frame, self._encoding.encode(frame)
 
     def _decode(self, X: Any, frame: pd.DataFrame, filled: np.ndarray) -> Any:
-        """`frame` with its gaps taken from the matrix `filled`, as a DataFrame if `X` is one and an array if not."""
+        """`frame` with its gaps taken from the matrix `filled`, as the kind of table that `X` is."""
         completed = self._encoding.decode(frame, filled, self._bounds)
-        return completed if isinstance(X, pd.DataFrame) else completed.to_numpy(copy=True)
+        if self._named and has_names(X) and X.shape[1] < frame.shape[1]:
+            kept = frame.columns.isin(column_names(X))
+            frame, completed = frame.loc[:, kept], completed.loc[:, kept]
+        return like(X, frame, completed)
 
     def _complete(self, X: Any, frame: pd.DataFrame, values: np.ndarray) -> Any:
+        self._warn_about(frame, values)
         return self._decode(X, frame, self._fill(values) if np.isnan(values).any() else values)
+
+    def _warn_about(self, frame: pd.DataFrame, values: np.ndarray) -> None:
+        """Warn of gaps in these rows that are about to be filled on slight grounds."""
+        single = [block for block in self._encoding.blocks if len(block.levels) == 1]
+        if names := [block.name for block in single if self._encoding.real_gaps(frame, block).any()]:
+            message = f"Gaps in {quoted(names)} are filled from the only value that the imputer saw in the column."
+            warnings.warn(message, ImputationWarning, stacklevel=2)
 
     def _record_convergence(self, n_iter: int, converged: bool) -> None:
         self.n_iter_, self.converged_ = n_iter, converged
@@ -190,17 +205,3 @@ class BaseImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def _as_frame(X: Any) -> pd.DataFrame:
-    if not isinstance(X, pd.DataFrame):
-        try:
-            return pd.DataFrame(check_array(X, dtype=np.float64, ensure_all_finite=False))
-        except ValueError as error:
-            # Up to the first colon it names the cause; after that it may quote the patients' values.
-            cause = str(error).splitlines()[0].partition(":")[0].rstrip(".")
-            advice = " (Reshape your data)" if "2D" in cause else ""
-            raise InputError(f"The input is not a DataFrame or a table of numbers: {cause}{advice}.") from None
-    if X.columns.has_duplicates:
-        raise InputError(f"The table has more than one column named '{X.columns[X.columns.duplicated()][0]}'.")
-    return X

@@ -1,6 +1,6 @@
 """From a table of mixed columns to the float matrix that methods work on, and back."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from mnarcore.errors import InputError
+from mnarcore.imputers.notes import Remark, sentences
 
 T = TypeVar("T")
 
@@ -31,85 +32,115 @@ class Block:
     levels: tuple[Any, ...]
     numeric: bool
 
+    def codes(self, column: pd.Series) -> np.ndarray:
+        """Each cell's place among the levels, or -1."""
+        cells = as_numbers(column) if self.numeric else column.astype(object)
+        return pd.Index(self.levels, dtype=float if self.numeric else object).get_indexer(cells)
+
 
 class Encoding:
     """The layout learnt from a training table.
 
     For each column of the matrix, `names` and `sources` give the name and position of the table's column that it
     comes from, and `indicator` says whether it stands for a category. Every one has two or more distinct values.
+    `optional` columns are left alone without a word, and new rows may lack them.
     """
 
-    def __init__(self, frame: pd.DataFrame, *, two_valued_as_categories: bool = False) -> None:
-        self.columns = frame.columns
+    def __init__(self, frame: pd.DataFrame, *, optional: Collection[Hashable] = ()) -> None:
+        self.columns, self.optional = frame.columns, optional
         self.blocks: list[Block] = []
-        self.notes: list[str] = []
         self.names: list[Hashable] = []
+        self._remarks: list[Remark] = []
         for position, (name, column) in enumerate(frame.items()):
-            numeric = _holds_numbers(column)
-            levels = self._number_levels(column, two_valued_as_categories) if numeric else self._text_levels(column)
-            if levels is None:
+            if name in optional:
                 continue
-            start, width = len(self.names), len(levels) - 1 if levels else 1
-            self.blocks.append(Block(name, position, slice(start, start + width), levels, numeric))
-            self.names += [name] * width
+            numeric = _holds_numbers(column)
+            if (levels := self._read_numbers(column) if numeric else self._read_text(column)) is not None:
+                start, width = len(self.names), self._width(levels)
+                self.blocks.append(Block(name, position, slice(start, start + width), levels, numeric))
+                self.names += [name] * width
         owners = [block for block in self.blocks for _ in range(block.span.start, block.span.stop)]
         self.sources = np.array([block.position for block in owners], dtype=int)
         self.indicator = np.array([bool(block.levels) for block in owners], dtype=bool)
+        self.notes = sentences(self._remarks)
 
-    def _number_levels(self, column: pd.Series, two_valued: bool) -> tuple[Any, ...] | None:
-        values = _numbers(column)
+    def _width(self, levels: tuple[Any, ...]) -> int:
+        return len(levels) - 1 if levels else 1
+
+    def _read_numbers(self, column: pd.Series) -> tuple[Any, ...] | None:
+        values = as_numbers(column)
         if infinite := int(np.isinf(values).sum()):
-            self.notes.append(f"'{column.name}' is infinite in {infinite} of its cells, which are kept but not used.")
-        seen = values[np.isfinite(values)]
-        if not len(seen):
-            self.notes.append(f"'{column.name}' has no usable value, and is left as it is.")
-            return None
-        low, high = seen.min(), seen.max()
-        if low == high or (two_valued and ((seen == low) | (seen == high)).all()):
-            return self._levels(column.name, pd.Series(seen).value_counts())
-        return ()
+            fate = "which stay in the table but are ignored in filling other cells"
+            alone = f"is infinite in {infinite} of its cells, {fate}"
+            self._remarks.append(Remark(column.name, alone, f"are infinite in some cells, {fate}"))
+        if not np.isfinite(values).any():
+            return self._left(column.name, "has no usable value", "have no usable value")
+        return self._levels_of_numbers(column.name, values[np.isfinite(values)])
 
-    def _text_levels(self, column: pd.Series) -> tuple[Any, ...] | None:
+    def _levels_of_numbers(self, name: Hashable, seen: np.ndarray) -> tuple[Any, ...] | None:
+        if seen.min() < seen.max():
+            return ()
+        self._remark_on_levels(name, 1)
+        return (seen[0],)
+
+    def _read_text(self, column: pd.Series) -> tuple[Any, ...] | None:
         if column.isna().all():
-            reason = "has no usable value"
-        elif types.infer_dtype(column, skipna=True) in _TIME_KINDS:
-            reason = "holds dates or times"
-        elif column.dtype == object and not column.map(types.is_hashable).all():
-            reason = "holds neither numbers nor categories"
-        else:
-            counts = column.value_counts().loc[lambda count: count > 0]
-            declared = isinstance(column.dtype, pd.CategoricalDtype)
-            # Text names categories only if its values repeat.
-            limit = MAX_DECLARED_CATEGORIES if declared else min(MAX_TEXT_CATEGORIES, max(2, 2 * counts.sum() // 3))
-            if len(counts) <= limit:
-                return self._levels(column.name, counts)
-            reason = f"has {len(counts)} different values, as free text or an identifier would"
-        self.notes.append(f"'{column.name}' {reason}, and is left as it is.")
-        return None
+            return self._left(column.name, "has no usable value", "have no usable value")
+        if types.infer_dtype(column, skipna=True) in _TIME_KINDS:
+            return self._left(column.name, "holds dates or times", "hold dates or times")
+        if column.dtype == object and not column.map(types.is_hashable).all():
+            return self._left(
+                column.name, "holds neither numbers nor categories", "hold neither numbers nor categories"
+            )
+        return self._levels_of_text(column, column.value_counts().loc[lambda count: count > 0])
 
-    def _levels(self, name: Hashable, counts: pd.Series) -> tuple[Any, ...]:
-        if len(counts) == 1:
-            self.notes.append(f"'{name}' takes a single value, which fills any gap in it.")
-        else:
-            self.notes.append(f"'{name}' is read as {len(counts)} categories, and any gap is filled with one of them.")
+    def _levels_of_text(self, column: pd.Series, counts: pd.Series) -> tuple[Any, ...] | None:
+        declared = isinstance(column.dtype, pd.CategoricalDtype)
+        # Text names categories only if its values repeat.
+        limit = MAX_DECLARED_CATEGORIES if declared else min(MAX_TEXT_CATEGORIES, max(2, 2 * counts.sum() // 3))
+        if len(counts) > limit:
+            return self._too_many(column.name, len(counts))
+        self._remark_on_levels(column.name, len(counts))
         # Ties go by value, so that the order of the rows does not matter.
         order = (lambda level: level) if types.is_numeric_dtype(counts.index) else str
         return tuple(level for level, _ in sorted(counts.items(), key=lambda item: (-item[1], order(item[0]))))
+
+    def _too_many(self, name: Hashable, count: int) -> tuple[Any, ...] | None:
+        alone = f"has {count} different values, as free text or an identifier would"
+        return self._left(name, alone, "have as many different values as free text or identifiers would")
+
+    def _left(self, name: Hashable, alone: str, several: str) -> tuple[Any, ...] | None:
+        """No levels, and a remark on why."""
+        self._remarks.append(Remark(name, f"{alone}, and is left as it is", f"{several}, and are left as they are"))
+        return None
+
+    def _remark_on_levels(self, name: Hashable, count: int, *, ordered: bool = False) -> None:
+        if count == 1:
+            alone, several = (
+                "takes a single value, which fills any gap in it",
+                "each take a single value, which fills any gap",
+            )
+        elif ordered:
+            alone, several = f"is read as a score of {count} ordered steps", "are read as scores with ordered steps"
+        else:
+            alone = f"is read as {count} categories, and any gap is filled with one of them"
+            several = "are read as categories, and any gap is filled with one of its own column's"
+        self._remarks.append(Remark(name, alone, several))
 
     def encode(self, frame: pd.DataFrame) -> np.ndarray:
         """The matrix, with NaN for a gap, an infinite value or a category that training did not see."""
         values = np.empty((len(frame), len(self.names)), order="F")
         columns = [column for _, column in frame.items()]
         for block in self.blocks:
-            column = columns[block.position]
-            if block.levels:
-                cells = _numbers(column) if block.numeric else column.astype(object)
-                codes = pd.Index(block.levels, dtype=float if block.numeric else object).get_indexer(cells)[:, None]
-                values[:, block.span] = np.where(codes < 0, np.nan, codes == np.arange(1, len(block.levels)))
-            else:
-                values[:, block.span.start] = _numbers(column)
+            values[:, block.span] = self.encoded(block, columns[block.position])
         values[np.isinf(values)] = np.nan
         return values
+
+    def encoded(self, block: Block, column: pd.Series) -> np.ndarray:
+        if not block.levels:
+            return as_numbers(column)[:, None]
+        codes = block.codes(column)[:, None]
+        return np.where(codes < 0, np.nan, codes == np.arange(1, len(block.levels)))
 
     def decode(self, frame: pd.DataFrame, filled: np.ndarray, bounds: np.ndarray) -> pd.DataFrame:
         """`frame` with its gaps taken from the matrix `filled`: numbers within `bounds`, the likeliest category.
@@ -123,17 +154,29 @@ class Encoding:
             gaps = np.flatnonzero(column.array.isna())
             if not len(gaps):
                 continue
-            fill = filled[gaps, block.span]
-            if block.levels:
-                choice = np.column_stack([1 - fill.sum(axis=1), fill]).argmax(axis=1)
-                fill = np.fromiter(block.levels, dtype=float if block.numeric else object)[choice]
+            fill = self._decoded(block, filled[gaps, block.span])
             if block.numeric:
-                cells = _put_numbers(column, gaps, np.clip(fill.ravel(), *bounds[block.position]))
+                numbers = self._within(block, frame, gaps, np.clip(fill, *bounds[block.position]))
+                cells = _put_numbers(column, gaps, numbers)
             else:
                 cells = _put_categories(column.array, gaps, fill)
             # Given a bare array, pandas would turn an object column into text.
             completed.isetitem(block.position, pd.Series(cells, index=frame.index, dtype=cells.dtype, copy=False))
         return completed
+
+    def _decoded(self, block: Block, fill: np.ndarray) -> np.ndarray:
+        if not block.levels:
+            return fill.ravel()
+        choice = np.column_stack([1 - fill.sum(axis=1), fill]).argmax(axis=1)
+        return np.fromiter(block.levels, dtype=float if block.numeric else object)[choice]
+
+    def _within(self, block: Block, frame: pd.DataFrame, gaps: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """The numbers within any limits that their own rows set."""
+        return numbers
+
+    def real_gaps(self, frame: pd.DataFrame, block: Block) -> np.ndarray:
+        """The cells of a column that lack a value which they should have."""
+        return frame.iloc[:, block.position].isna().to_numpy()
 
     def spread(self, matrix: np.ndarray) -> np.ndarray:
         """The matrix laid out as the table, with NaN in the columns that are not numeric."""
@@ -145,20 +188,24 @@ class Encoding:
 
     def table_positions(self, by_column: Mapping[Any, T] | None, parameter: str) -> dict[int, T]:
         """A parameter keyed by column name (by number for an array), keyed by position in the table instead."""
-        if by_column is None:
-            return {}
-        if not isinstance(by_column, Mapping):
-            raise InputError(f"The setting '{parameter}' must give one entry per column name.")
-        positions = {name: position for position, name in enumerate(self.columns)}
-        for name in by_column:
-            if name not in positions:
-                raise InputError(f"The setting '{parameter}' names '{name}', which is not a column of the table.")
-        return {positions[name]: value for name, value in by_column.items()}
+        return table_positions(self.columns, by_column, parameter)
 
     def positions(self, by_column: Mapping[Any, T] | None, parameter: str) -> dict[int, T]:
         """The same, keyed by position in the matrix. Only numeric columns that vary have one; others are dropped."""
         given = self.table_positions(by_column, parameter)
         return {b.span.start: given[b.position] for b in self.blocks if not b.levels and b.position in given}
+
+
+def table_positions(columns: pd.Index, by_column: Mapping[Any, T] | None, parameter: str) -> dict[int, T]:
+    if by_column is None:
+        return {}
+    if not isinstance(by_column, Mapping):
+        raise InputError(f"The setting '{parameter}' must give one entry per column name.")
+    positions = {name: position for position, name in enumerate(columns)}
+    for name in by_column:
+        if name not in positions:
+            raise InputError(f"The setting '{parameter}' names '{name}', which is not a column of the table.")
+    return {positions[name]: value for name, value in by_column.items()}
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -167,7 +214,7 @@ def _holds_numbers(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def _numbers(column: pd.Series) -> np.ndarray:
+def as_numbers(column: pd.Series) -> np.ndarray:
     if _holds_numbers(column):
         return column.to_numpy(dtype=float, na_value=np.nan)
     if column.isna().all():
@@ -176,7 +223,7 @@ def _numbers(column: pd.Series) -> np.ndarray:
 
 
 def _put_numbers(column: pd.Series, gaps: np.ndarray, fill: np.ndarray) -> Any:
-    cells = _numbers(column).astype(np.float32 if column.dtype == np.float32 else float)
+    cells = as_numbers(column).astype(np.float32 if column.dtype == np.float32 else float)
     cells[gaps] = fill
     nullable = column.dtype.kind in "iuf" and types.is_extension_array_dtype(column.dtype)
     return pd.array(cells, dtype="Float64") if nullable else cells

@@ -18,6 +18,7 @@ def find_relations(frame: pd.DataFrame) -> list[Relation]:
     frame : DataFrame
         The table, with NaN in its gaps.
     """
-    encoding = Encoding(frame, two_valued_as_categories=True)
-    measured = np.flatnonzero(~encoding.indicator)
-    return search(encoding.encode(frame)[:, measured], [encoding.names[j] for j in measured])
+    encoding = Encoding(frame)
+    values = encoding.encode(frame)
+    measured = [j for j, column in enumerate(values.T) if len(np.unique(column[~np.isnan(column)])) > 2]
+    return search(values[:, measured], [encoding.names[j] for j in measured])

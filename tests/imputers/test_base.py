@@ -73,10 +73,11 @@ def test_columns_keep_their_dtype_unless_integers_must_take_fractions():
 
 def test_categories_become_indicators_of_all_but_the_commonest():
     table = pd.DataFrame({"ward": [*"bbbac", None], "flag": [0, 1, 1, 1, None, 1], "age": range(6)})
-    encoding = Encoding(table, two_valued_as_categories=True)
+    encoding = Encoding(table.astype({"flag": "boolean"}))
     assert (encoding.names, encoding.indicator.tolist()) == (["ward", "ward", "flag", "age"], [True, True, True, False])
     np.testing.assert_array_equal(
-        encoding.encode(table)[2:, :3].T, [[0, 1, 0, np.nan], [0, 0, 1, np.nan], [0, 0, np.nan, 0]]
+        encoding.encode(table.astype({"flag": "boolean"}))[2:, :3].T,
+        [[0, 1, 0, np.nan], [0, 0, 1, np.nan], [0, 0, np.nan, 0]],
     )
     assert encoding.positions({"age": "high", "ward": "low"}, "mechanisms") == {3: "high"}
 

@@ -47,6 +47,29 @@ def shrink(sample: np.ndarray, rows: float) -> Shrunk:
     return Shrunk(covariance, (1 - weight) * (width - 1) + weight * rank)
 
 
+def shrink_beside_categories(sample: np.ndarray, rows: float, total: int, prior_rows: np.ndarray) -> Shrunk:
+    """Equation (16): a ridge regression on the columns that have `prior_rows`, and `shrink` for what it leaves.
+
+    Indicators would otherwise set the shrinkage for all. `total` is the rows behind them, as `rows` is for the rest.
+    """
+    given, rest = np.flatnonzero(prior_rows), np.flatnonzero(prior_rows == 0)
+    if not len(given):
+        return shrink(sample, rows)
+    among, across = sample[np.ix_(given, given)], sample[np.ix_(given, rest)]
+    weight = len(given) / (len(given) + total) + RIDGE
+    covariance = np.empty_like(sample)
+    covariance[np.ix_(given, given)] = damped = (1 - weight) * among + weight * np.diag(among.diagonal())
+    inverse = np.linalg.inv(among + np.diag(prior_rows[given] / total + RIDGE * among.diagonal()))
+    slopes, freedom = inverse @ across, float((inverse * among).sum())
+    if not len(rest):
+        return Shrunk(covariance, freedom)
+    left = shrink(sample[np.ix_(rest, rest)] - across.T @ slopes, rows)
+    covariance[np.ix_(given, rest)] = damped @ slopes
+    covariance[np.ix_(rest, given)] = slopes.T @ damped
+    covariance[np.ix_(rest, rest)] = left.covariance + slopes.T @ damped @ slopes
+    return Shrunk(covariance, freedom + left.freedom)
+
+
 def _factor_model(correlation: np.ndarray, rows: float) -> tuple[np.ndarray, float]:
     """The components above the Marchenko–Pastur edge, each shrunk for its sampling error, and their effective number.
 

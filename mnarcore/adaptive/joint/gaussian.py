@@ -1,6 +1,7 @@
 """Conditioning a multivariate normal on each row's observed cells, in batches by the number of gaps. Equation (2)."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +46,15 @@ class Batches:
 
 
 class Gaussian:
+    """The `mean` is one row for all, or one for each."""
+
     def __init__(self, mean: np.ndarray, covariance: np.ndarray) -> None:
         self.mean, self.covariance, self.precision = mean, covariance, np.linalg.inv(covariance)
+
+    def shifted(self, offsets: np.ndarray) -> "Gaussian":
+        shifted = copy(self)
+        shifted.mean = self.mean + offsets
+        return shifted
 
     def _covariances(self, batches: Batches, sites: Sites | None) -> Iterator[tuple[np.ndarray, ...]]:
         for rows, columns in batches.groups:
@@ -65,7 +73,7 @@ class Gaussian:
         return centred + self.mean, variance
 
     def condition(self, z: np.ndarray, batches: Batches, sites: Sites | None) -> Conditional:
-        width = len(self.mean)
+        width = len(self.precision)
         centred = np.where(batches.gaps, 0, z - self.mean)
         pull = (sites.pull if sites else 0) - centred @ self.precision
         sharpness = np.tile(np.diag(self.precision), (len(z), 1))
@@ -85,8 +93,15 @@ class Gaussian:
         mean = filled - centred @ self.precision / sharpness
         return Conditional(filled, spread.reshape(width, width), mean, 1 / sharpness)
 
-    def correlate(self, normal: np.ndarray, batches: Batches, sites: Sites | None) -> None:
-        """Give standard normal numbers (draws × rows × columns) the correlation that each row's gaps have, in place."""
+    def correlate(self, normal: np.ndarray, batches: Batches, sites: Sites | None, *, unit: bool) -> np.ndarray:
+        """Standard normal numbers (draws × rows × columns) with the covariance of each row's gaps, and 0 elsewhere.
+
+        If `unit`, with their correlation instead.
+        """
+        correlated = np.zeros_like(normal)
         for rows, columns, covariance in self._covariances(batches, sites):
-            root = np.linalg.cholesky(covariance) / np.sqrt(np.einsum("nii->ni", covariance))[:, :, None]
-            normal[:, rows, columns] = np.einsum("nij,dnj->dni", root, normal[:, rows, columns])
+            root = np.linalg.cholesky(covariance)
+            if unit:
+                root /= np.sqrt(np.einsum("nii->ni", covariance))[:, :, None]
+            correlated[:, rows, columns] = (root @ normal[:, rows, columns].transpose(1, 2, 0)).transpose(2, 0, 1)
+        return correlated

@@ -6,27 +6,37 @@ from functools import cached_property
 import numpy as np
 
 from mnarcore.adaptive import constants
+from mnarcore.adaptive.data import Data
+from mnarcore.adaptive.margins.censoring import stand_ins
 from mnarcore.adaptive.margins.grid import Grid
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.likelihood import Gaps
 from mnarcore.adaptive.margins.predictive import Predictive
-from mnarcore.adaptive.margins.summary import Summary, condense, per_segment, summarise
+from mnarcore.adaptive.margins.summary import Censored, Points, Summary, condense, per_segment, summarise
 from mnarcore.adaptive.margins.warp import Warp, warp_of
 
 
 class Column:
     """What never changes during a fit.
 
-    `absent` cells were not recorded, though a formula may have given their value; `shared` rows lack a companion.
+    `data` holds this column alone. Its `shared` rows lack a companion; its `own` rows are those that its mechanism
+    answers for. `censored` rows count among the `unknown`, but they are recorded, not absent.
     """
 
-    def __init__(self, grid: Grid, values: np.ndarray, absent: np.ndarray, shared: np.ndarray) -> None:
-        self.grid, self.absent, self.shared = grid, absent, shared
-        usable = ~np.isnan(values) & ~grid.strays(values)
+    def __init__(self, data: Data, bounds: tuple[float, float], shared: np.ndarray) -> None:
+        values, self.absent, self.centre = data.values[:, 0], data.absent[:, 0], data.centre
+        self.shared, self.own = shared & ~data.exempt[:, 0], ~shared & ~data.exempt[:, 0]
+        usable = ~np.isnan(values)
         self.known, self.unknown = np.flatnonzero(usable), np.flatnonzero(~usable)
+        self.censored, placed = np.flatnonzero(data.censored(0)), values.copy()
+        self.limits = data.limits[0][self.censored] if data.limits else np.empty((0, 2))
+        if len(self.censored):
+            placed[self.censored] = stand_ins(values[usable], self.limits, bounds)
+        self.grid = grid = Grid(placed[~np.isnan(placed)], *bounds)
         self.places = grid.locate(values[self.known])
-        self.own_gaps = np.flatnonzero(~usable & absent & ~shared)
-        self.recorded, self.recovered = (grid.tally(values[usable & ~shared & kind]) for kind in (~absent, absent))
+        self.own_gaps = np.flatnonzero(~usable & self.absent & self.own)
+        counted = ~np.isnan(placed) & self.own
+        self.recorded, self.recovered = (grid.tally(placed[counted & kind]) for kind in (~self.absent, self.absent))
         self.per_segment = per_segment(grid, self.places, values[self.known])
         self.large = len(self.known) > constants.FEW_VALUES
 
@@ -57,7 +67,13 @@ class Predicted:
     @cached_property
     def summary(self) -> Summary:
         column = self.column
-        return summarise(column.per_segment, column.places, self.mean[column.known], self.variance[column.known])
+        summary = summarise(column.per_segment, column.places, self.mean[column.known], self.variance[column.known])
+        if not len(rows := column.censored):
+            return summary
+        points = Points(np.ones(len(rows)), self.mean[rows], np.sqrt(self.variance[rows]))
+        return summary._replace(
+            censored=[*summary.censored, Censored(points, column.grid.open_positions(column.limits))]
+        )
 
     @cached_property
     def gaps(self) -> Gaps:

@@ -31,17 +31,9 @@ class Grid:
 
     def __init__(self, seen: np.ndarray, lower: float = -np.inf, upper: float = np.inf) -> None:
         seen = np.sort(seen)
-        self.centre = float(_quantile(seen, 0.5))
-        self.scale = float(np.clip(seen, *_quantile(seen, constants.WINSORISED)).std() or seen.std())
-        if self.scale < 1e-3 * np.abs(seen - self.centre).mean() or len(seen) < constants.WINSORISED_ROWS:
-            self.scale = float(np.diff(_quantile(seen, constants.ONE_SD))[0] / 2 or self.scale)
-        scores = self.scores(seen)
+        self.centre, self.scale = robust_scale(seen)
+        scores, self.extremes = self.scores(seen), seen[[0, -1]]
         levels, counts = np.unique(scores, return_counts=True)
-        self.fences = (-_fence(-levels[::-1], counts[::-1]), _fence(levels, counts))
-        kept = (levels > self.fences[0]) & (levels < self.fences[1])
-        levels, counts = levels[kept], counts[kept]
-        usable = (scores >= levels[0]) & (scores <= levels[-1])
-        scores, self.extremes = scores[usable], seen[usable][[0, -1]]
         self.spread = float(scores.std())
         self.range = (levels[0], levels[-1])
         self.censored_ends = (_is_floor(counts), _is_floor(counts[::-1]))
@@ -59,7 +51,7 @@ class Grid:
         self.attainable = np.clip(np.where(self.censored_ends, self.extremes, [-np.inf, np.inf]), lower, upper)
 
     def scores(self, values: np.ndarray) -> np.ndarray:
-        return np.round((values - self.centre) / self.scale, _DECIMALS)
+        return robust_scores(values, self.centre, self.scale)
 
     def values(self, scores: np.ndarray) -> np.ndarray:
         values = self.centre + self.scale * scores
@@ -73,10 +65,16 @@ class Grid:
             return values
         return self.extremes[0] + self._step * np.round((values - self.extremes[0]) / self._step)
 
-    def strays(self, values: np.ndarray) -> np.ndarray:
-        """Values so far from all others that they are taken for typing errors or codes, and not used."""
-        scores = self.scores(values)
-        return (scores <= self.fences[0]) | (scores >= self.fences[1])
+    def positions(self, values: np.ndarray) -> np.ndarray:
+        """Places counted in edges, going on beyond the grid."""
+        scores = (values - self.centre) / self.scale
+        segment = np.clip(np.searchsorted(self.edges, scores) - 1, 0, len(self.widths) - 1)
+        return segment + (scores - self.edges[segment]) / self.widths[segment]
+
+    def open_positions(self, limits: np.ndarray) -> np.ndarray:
+        """The same for (lower, upper) rows, open at a physical bound, which holds all that the normal puts past it."""
+        beyond = np.column_stack([limits[:, 0] <= self.limits[0], limits[:, 1] >= self.limits[1]])
+        return np.where(beyond, [-np.inf, np.inf], self.positions(limits))
 
     def locate(self, values: np.ndarray) -> Places:
         scores = self.scores(values)
@@ -110,44 +108,23 @@ class Grid:
         return np.unique(np.round(edges, _DECIMALS - 2)) + 0.5 * 10.0**-_DECIMALS
 
 
+def robust_scale(ordered: np.ndarray) -> tuple[float, float]:
+    """The median of sorted values, and a standard deviation that typing errors do not set."""
+    centre = float(_quantile(ordered, 0.5))
+    scale = float(np.clip(ordered, *_quantile(ordered, constants.WINSORISED)).std() or ordered.std())
+    if scale < 1e-3 * np.abs(ordered - centre).mean() or len(ordered) < constants.WINSORISED_ROWS:
+        scale = float(np.diff(_quantile(ordered, constants.ONE_SD))[0] / 2 or scale)
+    return centre, scale
+
+
+def robust_scores(values: np.ndarray, centre: float, scale: float) -> np.ndarray:
+    return np.round((values - centre) / scale, _DECIMALS)
+
+
 def _quantile(ordered: np.ndarray, share: float | np.ndarray) -> np.ndarray:
     position = np.asarray(share) * (len(ordered) - 1)
     below = position.astype(int)
     return ordered[below] + (position - below) * (ordered[np.minimum(below + 1, len(ordered) - 1)] - ordered[below])
-
-
-def _fence(levels: np.ndarray, counts: np.ndarray) -> float:
-    """The score from which on high values are strays: past a wide gap, or a lone heap far from the rest."""
-    if len(levels) < constants.STRAY_LEVELS:
-        return np.inf
-    beyond = np.cumsum(counts[::-1])[::-1][1:]
-    rare = beyond <= max(1, constants.STRAY_SHARE * counts.sum())
-    gaps = np.diff(levels)
-    cut = (
-        rare
-        & (levels[:-1] > 0)
-        & (levels[1:] > constants.STRAY_DISTANCE)
-        & (levels[1:] > _leap(levels[:-1]) * levels[:-1])
-    )
-    cut[-1] |= rare[-1] and _is_heap(levels, counts)
-    cut[: len(levels) // 2] = False
-    if not cut.any():
-        # New rows may still hold one.
-        return float(max(levels[-1], constants.UNSEEN_TAIL) * _leap(levels[-1]))
-    first = cut.argmax()
-    return float(levels[first] + gaps[first] / 2)
-
-
-def _is_heap(levels: np.ndarray, counts: np.ndarray) -> bool:
-    """Whether the last level is a heap that stands apart from the rest."""
-    gaps = np.diff(levels)
-    apart = gaps[-1] > max(constants.HEAP_GAP, constants.HEAP_GAP_RATIO * np.median(gaps))
-    return apart and counts[-1] >= constants.HEAP_COUNT * counts[-2] and levels[-1] > constants.HEAP_DISTANCE
-
-
-def _leap(score: np.ndarray) -> np.ndarray:
-    """The factor past `score` that makes a stray. A tail that already reaches far, as an enzyme's does, may leap."""
-    return np.maximum(constants.STRAY_LEAP, score / 2)
 
 
 def _is_floor(counts: np.ndarray) -> bool:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import expit, log_ndtr, ndtr
 
 from mnarcore.adaptive.constants import CEILING, TAIL_STIFFNESS
+from mnarcore.adaptive.margins.censoring import Truncated, heights_at, split_positions
 from mnarcore.adaptive.margins.selection import ALPHA, BETA, FLOOR, INTERCEPT, SLOPES, WARP, SelectionModel
-from mnarcore.adaptive.margins.summary import Points, Summary
+from mnarcore.adaptive.margins.summary import Censored, Points, Summary
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
@@ -50,9 +51,8 @@ class Likelihood:
         self.by_height = np.zeros(len(grid.edges))
 
         self._add_exact(summary)
-        for points, edge, side in zip(summary.censored_ends, (0, -1), (1, -1), strict=True):
-            if points:
-                self._add_censored_end(points, edge, side)
+        for censored in summary.censored:
+            self._add_censored(censored)
         if gaps:
             self._add_gaps(gaps)
             self._add_tail_limit()
@@ -81,16 +81,22 @@ class Likelihood:
         derivative[:, ALPHA], derivative[:, BETA] = -1, -points.mean
         return self.x[ALPHA] + self.x[BETA] * points.mean, derivative
 
-    def _add_censored_end(self, points: Points, edge: int, side: int) -> None:
-        """A value on a floor or a ceiling is censored there."""
-        centre, d_centre = self._centres(points)
-        t = side * (self.heights[edge] - centre) / points.sd
-        d_t = (self.d_heights[edge] + d_centre) * (side / points.sd)[:, None]
-        pull = hazard(t)
-        self.value += points.weight @ log_ndtr(t)
-        self.gradient += (points.weight * pull) @ d_t
-        self.hessian -= (d_t.T * (points.weight * pull * (pull + t))) @ d_t
-        self.by_height[edge] += side * points.weight @ (pull / points.sd)
+    def _add_censored(self, censored: Censored) -> None:
+        """A value on a floor or a ceiling, or beyond a limit, has the probability of its whole range."""
+        (weight, _, sd), positions, size = censored.points, censored.positions.T, len(self.heights)
+        centre, d_centre = self._centres(censored.points)
+        segment, fraction = split_positions(positions, size)
+        d_heights = self.d_heights[segment] + fraction[..., None] * np.diff(self.d_heights, axis=0)[segment]
+        ends = Truncated.between(*(heights_at(self.heights, positions) - centre) / sd)
+        d_ends, pulls = (d_heights + d_centre) / sd[:, None], ends.densities() * [[-1], [1]]
+        d_rows = (pulls[..., None] * d_ends).sum(axis=0)
+        self.value += weight @ ends.log_mass()
+        self.gradient += weight @ d_rows
+        self.hessian -= (d_rows.T * weight) @ d_rows
+        for t, d_t, pull, place, along in zip(ends, d_ends, pulls * weight, segment, fraction, strict=True):
+            self.hessian -= (d_t.T * (pull * t)) @ d_t
+            for edge, share in ((place, 1 - along), (place + 1, along)):
+                self.by_height += np.bincount(np.broadcast_to(edge, len(sd)), pull * share / sd, size)
 
     def _add_tail_limit(self) -> None:
         rows, floors = self.model.tail_limit

@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 from mnarcore.adaptive import constants
 from mnarcore.adaptive.margins.column import Column, Predicted
 from mnarcore.adaptive.margins.laplace import ColumnFit, fit_column
+from mnarcore.adaptive.margins.predictive import censored_moments
 from mnarcore.adaptive.margins.selection import ALPHA, BETA, FLOOR, INTERCEPT, SLOPES, Hypothesis, SelectionModel
 from mnarcore.adaptive.margins.warp import Warp
 
@@ -33,7 +34,7 @@ class Margin(NamedTuple):
         return self._replace(earlier={**self.earlier, **fits})
 
     def background(self, column: Column) -> np.ndarray:
-        """For each unknown cell, its chance of being missing whatever its value. A stray value was not masked."""
+        """For each unknown cell, its chance of being missing whatever its value. It is 1 unless the cell is absent."""
         rows = column.unknown
         return np.where(column.absent[rows], column.shared[rows] * self.shared_background, 1.0)
 
@@ -61,7 +62,7 @@ def first_margins(columns: dict[int, Column], alone: dict[int, dict[bool, Column
     margins = {}
     for (j, fits), prior, evidence in zip(alone.items(), priors, support, strict=True):
         column, fit = columns[j], fits[columns[j].large or bool(evidence + logit(prior) >= 0)]
-        warp, kept = Predicted.alone(column).warp(fit), fit.rebased() if _follows(column) else fit
+        warp, kept = Predicted.alone(column).warp(fit), fit.rebased() if follows_warp(column) else fit
         margins[j] = Margin(kept, warp, _log_jacobian(column, fit), 1.0, prior, {})
     return margins
 
@@ -85,7 +86,7 @@ def adopt(predicted: Predicted, margin: Margin, fit: ColumnFit) -> Margin:
         expected = predicted.predictive(fit, shared, 0.0).chance.mean()
         excess = (column.absent[shared].mean() - expected) / (1 - expected)
         margin = margin._replace(shared_background=float(np.clip(excess, 0, 1)))
-    if not _follows(column):
+    if not follows_warp(column):
         return margin._replace(fit=fit)
     return margin._replace(fit=fit.rebased(), warp=predicted.warp(fit), log_jacobian=_log_jacobian(column, fit))
 
@@ -94,15 +95,18 @@ def gap_moments(predicted: Predicted, margin: Margin, fit: ColumnFit) -> tuple[n
     """The mean and variance of each unknown cell, on the joint scale that adopting `fit` gave `margin`."""
     column = predicted.column
     centre, variance = predicted.mean[column.unknown], predicted.variance[column.unknown]
-    if _follows(column):
+    if follows_warp(column):
         centre = fit.x[ALPHA] + fit.x[BETA] * centre
-    if not fit.hypothesis.masked:
-        return centre, variance
-    shift, factor = predicted.predictive(fit, column.unknown, margin.background(column)).moments()
+    shift, factor = np.zeros(len(centre)), np.ones(len(centre))
+    if fit.hypothesis.masked:
+        shift, factor = predicted.predictive(fit, column.unknown, margin.background(column)).moments()
+    if len(rows := column.censored):
+        places = np.searchsorted(column.unknown, rows)
+        shift[places], factor[places] = censored_moments(fit, column.limits)(predicted.mean[rows], variance[places])
     return centre + shift * np.sqrt(variance), factor * variance
 
 
-def _follows(column: Column) -> bool:
+def follows_warp(column: Column) -> bool:
     """Whether the joint scale follows each new warp.
 
     The joint normal sees a floor as one value and the column's model as a spread, so their scales would never agree.
@@ -120,6 +124,6 @@ def _start(model: SelectionModel, column: Column, ignorable: ColumnFit) -> np.nd
     if model.hypothesis.masked:
         # The intercept at which the recorded values, weighted by their odds, would account for the gaps.
         odds = np.exp(np.minimum(model.cell_ramps @ np.exp(x[SLOPES]), _MAX_STARTING_LOG_ODDS)) @ column.recorded
-        gaps = column.absent[~column.shared].sum()
+        gaps = column.absent[column.own].sum()
         x[INTERCEPT] = logit((gaps + 0.5) / (gaps + odds + 1))
     return x

@@ -11,16 +11,18 @@ import numpy as np
 from scipy.special import ndtr
 
 from mnarcore.adaptive import constants
+from mnarcore.adaptive.margins.censoring import Truncated, heights_at
 from mnarcore.adaptive.margins.grid import Grid
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.likelihood import normal_density
 from mnarcore.adaptive.margins.selection import ALPHA, BETA, SelectionModel
 
+Moments = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _BISECTIONS = 16
 
 
 class Parameters(NamedTuple):
-    """A column's model at one parameter vector, or at a stack of them along the first grid."""
+    """A column's model at one parameter vector, or at a stack of them along the first axis."""
 
     heights: np.ndarray
     alpha: np.ndarray
@@ -44,9 +46,8 @@ class Predictive:
         self, grid: Grid, parameters: Parameters, mean: np.ndarray, variance: np.ndarray, background: np.ndarray
     ) -> None:
         self.grid = grid
-        self.t = (parameters.heights[..., None, :] - (parameters.alpha + parameters.beta * mean)[..., None]) / np.sqrt(
-            variance
-        )[:, None]
+        centre, sd = parameters.alpha + parameters.beta * mean, np.sqrt(variance)
+        self.t = (parameters.heights[..., None, :] - centre[..., None]) / sd[..., None]
         self.below = ndtr(self.t)
         self.mass = np.diff(self.below, prepend=0, append=1)
         chances = background[:, None] + (1 - background[:, None]) * parameters.chances[..., None, :]
@@ -101,8 +102,12 @@ class Predictive:
         return self.grid.recordable(self.grid.values(scores[0] if pooled else scores))
 
 
-def tilted_moments(
-    fit: ColumnFit, background: np.ndarray
-) -> Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+def tilted_moments(fit: ColumnFit, background: np.ndarray) -> Moments:
     """`Predictive.moments` as a function of the predictions."""
     return lambda mean, variance: Predictive.under(fit, mean, variance, background).moments()
+
+
+def censored_moments(fit: ColumnFit, limits: np.ndarray) -> Moments:
+    """The same for values that lie within `limits`. Equation (15)."""
+    ends = heights_at(fit.model.heights(fit.x), fit.model.grid.open_positions(limits).T) - fit.x[ALPHA]
+    return lambda mean, variance: Truncated.between(*(ends - fit.x[BETA] * mean) / np.sqrt(variance)).moments()

@@ -16,12 +16,19 @@ class Points(NamedTuple):
     sd: np.ndarray
 
 
+class Censored(NamedTuple):
+    """Rows whose values lie between two `Grid.positions`, a row of which holds for each point or for all."""
+
+    points: Points
+    positions: np.ndarray
+
+
 class Summary(NamedTuple):
     """`gram` is the weighted Gram matrix of the exactly known values' edge weights, a constant and the prediction."""
 
     gram: np.ndarray
     per_segment: np.ndarray
-    censored_ends: tuple[Points | None, Points | None]
+    censored: list[Censored]
 
 
 def per_segment(grid: Grid, places: Places, values: np.ndarray) -> np.ndarray:
@@ -37,8 +44,13 @@ def summarise(counts: np.ndarray, places: Places, mean: np.ndarray, variance: np
     size = len(counts) + 1
     segment, fraction = places.segment, places.fraction
     at_end = [places.cell == 0, places.cell == size]
-    low, high = (condense(mean[rows], variance[rows]) if rows.any() else None for rows in at_end)
-    if low or high:
+    tails = np.array([[[-np.inf, 0]], [[size - 1, np.inf]]])
+    censored = [
+        Censored(condense(mean[rows], variance[rows]), tail)
+        for rows, tail in zip(at_end, tails, strict=True)
+        if rows.any()
+    ]
+    if censored:
         exact = ~(at_end[0] | at_end[1])
         segment, fraction, mean, variance = segment[exact], fraction[exact], mean[exact], variance[exact]
 
@@ -58,7 +70,7 @@ def summarise(counts: np.ndarray, places: Places, mean: np.ndarray, variance: np
         gram[1:size, column] += part
     gram[size, size:] = both.sum(), pulls.sum()
     gram[-1, -1] = pull @ mean
-    return Summary(gram + np.triu(gram, 1).T, counts, (low, high))
+    return Summary(gram + np.triu(gram, 1).T, counts, censored)
 
 
 def condense(mean: np.ndarray, variance: np.ndarray) -> Points:

@@ -8,7 +8,7 @@ from mnarcore.adaptive import constants, em
 from mnarcore.adaptive.em import Estimate, Problem
 from mnarcore.adaptive.margins.selection import Hypothesis
 from mnarcore.adaptive.mechanisms.comparison import Candidates, Decision, decide, fit_candidates
-from mnarcore.adaptive.mechanisms.ignorable import Drivers, Ignorable
+from mnarcore.adaptive.mechanisms.ignorable import CENTRE, Drivers, Ignorable
 from mnarcore.progress import report
 
 
@@ -30,7 +30,7 @@ def explain_gaps(problem: Problem, estimate: Estimate) -> Explanations:
         scores[:, j] = np.clip(margin.warp.scores(scores[:, j]), -constants.DRIVER_REACH, constants.DRIVER_REACH)
     drivers = Drivers(estimate.expected.filled, scores, problem.batches.gaps)
     incomplete = {j: column for j, column in problem.columns.items() if column.absent.any()}
-    return Explanations(drivers, {j: drivers.explain(j, c.absent, ~c.shared) for j, c in incomplete.items()})
+    return Explanations(drivers, {j: drivers.explain(j, c.absent, c.own, c.centre) for j, c in incomplete.items()})
 
 
 def choose_mechanisms(
@@ -52,7 +52,7 @@ def choose_mechanisms(
         # Each column sees the new warps of those before it; otherwise twins would merely swap theirs.
         predictions[j] = predicted = em.predict(problem, estimate, j, -(moved @ precision[j]) / precision[j, j])
         nearest = np.argsort(-np.abs(precision[j]) / np.sqrt(np.diag(precision)))[1 : constants.NEIGHBOURS + 1]
-        terms = explanations.drivers.of(sorted({*nearest.tolist(), *ignorable.drivers}))
+        terms = explanations.drivers.of(sorted({*nearest.tolist(), *ignorable.drivers} - {CENTRE}))
         candidates[j] = fit_candidates(predicted, estimate.margins[j], ignorable, declared.get(j), terms)
         best, column = candidates[j].best[decide([candidates[j]], [declared.get(j)])[0].kind], predicted.column
         old, new = estimate.z[column.known, j], predicted.warp(best)(column.places)

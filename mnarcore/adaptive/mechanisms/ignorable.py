@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import betaln, expit, logit, logsumexp
 
 from mnarcore.adaptive import constants
+
+# Stands among the drivers for the centre, which is no column of the matrix.
+CENTRE = -1
 
 
 class Ignorable(NamedTuple):
@@ -27,15 +30,29 @@ class Drivers:
         squares = np.where(gaps.T, np.nanmean(squares, axis=1, keepdims=True), squares)
         self.terms = np.vstack([warped, _standardise(scores.T), _standardise(squares)])
 
-    def explain(self, column: int, absent: np.ndarray, rows: np.ndarray) -> Ignorable:
+    def explain(self, column: int, absent: np.ndarray, rows: np.ndarray, centre: np.ndarray) -> Ignorable:
+        """The better of a regression on other columns, and one on top of each centre's own rate."""
+        plain = self._select(column, absent, rows, 0.0)
+        if centre.max() < 1 or not 0 < absent[rows].sum() < rows.sum():
+            return plain
+        log_factor, offset = _centre_rates(absent[rows], centre[rows])
+        if log_factor <= 0:
+            return plain
+        beside = self._select(column, absent, rows, offset)
+        gain = max(beside.driven - beside.constant, 0)
+        if (driven := plain.constant + log_factor + gain) <= plain.driven:
+            return plain
+        others = beside.drivers if gain else []
+        return Ignorable(plain.constant, driven, [CENTRE, *others] if log_factor > gain else [*others, CENTRE])
+
+    def _select(self, column: int, absent: np.ndarray, rows: np.ndarray, offset: np.ndarray | float) -> Ignorable:
         """Add terms one at a time while each pays for itself, and for having been picked among so many."""
         terms, gaps = (self.terms, absent) if rows.all() else (self.terms[:, rows], absent[rows])
         owner = np.arange(len(terms)) % self.width
-        barred = (self.gaps[absent & rows].sum(axis=0) > constants.DRIVER_ABSENCE * gaps.sum())[owner] | (
-            owner == column
-        )
+        mostly_missing = self.gaps[absent & rows].sum(axis=0) > constants.DRIVER_ABSENCE * gaps.sum()
+        barred = mostly_missing[owner] | (owner == column)
         design = np.ones((1, len(gaps)))
-        fit = _logistic(design, gaps, np.array([np.log((gaps.sum() + 0.5) / ((~gaps).sum() + 0.5))]))
+        fit = _logistic(design, gaps, offset, np.array([np.log((gaps.sum() + 0.5) / ((~gaps).sum() + 0.5))]))
         constant, best = fit.evidence, -np.inf
         chosen: list[int] = []
         penalty, squares, variance = 0.0, terms**2, constants.GAP_SLOPE_SD**2
@@ -56,13 +73,24 @@ class Drivers:
                 break
             chosen.append(pick)
             design, penalty = np.vstack([design, terms[pick]]), penalty + penalties[pick]
-            fit = _logistic(design, gaps, np.append(fit.coefficients, 0))
+            fit = _logistic(design, gaps, offset, np.append(fit.coefficients, 0))
             best = max(best, fit.evidence - penalty)
         return Ignorable(constant, best, owner[chosen].tolist())
 
     def of(self, columns: list[int]) -> np.ndarray:
         """The terms of some columns, zero in their gaps, whose filled values lean on the rest of the row."""
         return (self.terms.reshape(3, self.width, -1)[:, columns] * ~self.gaps.T[columns]).reshape(-1, len(self.gaps))
+
+
+def _centre_rates(gaps: np.ndarray, centre: np.ndarray) -> tuple[float, np.ndarray]:
+    """The log Bayes factor of beta-binomial rates against one rate, and each row's log odds ratio from its centre."""
+    rate, sizes, counts = gaps.mean(), np.bincount(centre + 1), np.bincount(centre + 1, gaps)
+    a, b = np.outer([rate, 1 - rate], constants.CENTRE_RATE_ROWS)[..., None]
+    evidence = (betaln(a + counts, b + sizes - counts) - betaln(a, b)).sum(axis=1)
+    common = gaps.sum() * np.log(rate) + (~gaps).sum() * np.log1p(-rate)
+    prior = constants.CENTRE_RATE_ROWS[evidence.argmax()]
+    others = (prior * rate + counts[centre + 1] - gaps) / (prior + sizes[centre + 1] - 1)
+    return float(logsumexp(evidence) - np.log(len(evidence)) - common), logit(others) - logit(rate)
 
 
 def _standardise(rows: np.ndarray) -> np.ndarray:
@@ -77,10 +105,10 @@ class _Logistic(NamedTuple):
     evidence: float
 
 
-def _logistic(design: np.ndarray, gaps: np.ndarray, coefficients: np.ndarray) -> _Logistic:
+def _logistic(design: np.ndarray, gaps: np.ndarray, offset: np.ndarray | float, coefficients: np.ndarray) -> _Logistic:
     precision = np.array([constants.GAP_INTERCEPT_SD] + [constants.GAP_SLOPE_SD] * (len(design) - 1)) ** -2
     for _ in range(30):
-        chance = expit(coefficients @ design)
+        chance = expit(offset + coefficients @ design)
         curvature = (design * (chance * (1 - chance))) @ design.T + np.diag(precision)
         gradient = design @ (gaps - chance) - precision * coefficients
         step = np.linalg.solve(curvature, gradient)

@@ -6,14 +6,16 @@ from mnarcore.adaptive import constants
 from mnarcore.adaptive.margins.column import Predicted
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.likelihood import hazard
+from mnarcore.adaptive.margins.predictive import censored_moments
 from mnarcore.adaptive.margins.selection import ALPHA, BETA
 
 
 def leans(predicted: Predicted) -> tuple[float, float]:
-    """z-scores for the gaps' predictions being higher than the others', and more extreme."""
-    own = ~predicted.column.shared
-    mean, gaps = predicted.mean[own], predicted.column.absent[own]
-    if gaps.std() * mean.std() < 1e-9:
+    """z-scores for the gaps' predictions being higher than the others', and more extreme, within centres."""
+    column = predicted.column
+    mean, gaps, centre = predicted.mean[column.own], column.absent[column.own], column.centre[column.own] + 1
+    mean = mean - (np.bincount(centre, mean) / np.maximum(np.bincount(centre), 1))[centre]
+    if not len(gaps) or gaps.std() * mean.std() < 1e-9:
         return 0.0, 0.0
     residual = np.abs(mean - np.where(gaps, mean[gaps].mean(), mean[~gaps].mean()))
     scale = (gaps - gaps.mean()) / gaps.std() / np.sqrt(len(gaps))
@@ -35,6 +37,9 @@ def lack_of_fit(predicted: Predicted, fit: ColumnFit, terms: np.ndarray) -> floa
         if len(rows := known[column.places.cell == cell]):
             t = side * (fit.model.heights(fit.x)[edge] - centre[rows]) / sd[rows]
             score[rows], information[rows] = -side * hazard(t), hazard(t) * (hazard(t) + t)
+    if len(rows := column.censored):
+        score[rows], factor = censored_moments(fit, column.limits)(predicted.mean[rows], predicted.variance[rows])
+        information[rows] = 1 - factor
     if fit.hypothesis.masked:
         rows = column.own_gaps
         score[rows], factor = predicted.predictive(fit, rows, 0.0).moments()

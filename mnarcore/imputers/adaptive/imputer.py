@@ -1,6 +1,7 @@
 """The adaptive method: a selection model that finds each column's mechanism, with intervals and draws."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import warnings
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,35 +10,58 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from mnarcore.adaptive.fitting import Finding, fit_model
-from mnarcore.adaptive.margins.grid import Grid
-from mnarcore.adaptive.margins.selection import Hypothesis
+from mnarcore.adaptive.data import Data
+from mnarcore.adaptive.model import fit_model
+from mnarcore.adaptive.noise import Noise
+from mnarcore.adaptive.structure.visits import find_constants
 from mnarcore.errors import InputError
 from mnarcore.imputers.adaptive import verdicts
-from mnarcore.imputers.adaptive.settings import declared_hypotheses, physical_limits, relations_in_force
+from mnarcore.imputers.adaptive.account import Account
+from mnarcore.imputers.adaptive.auxiliary import Auxiliary
+from mnarcore.imputers.adaptive.encoding import CodedEncoding
+from mnarcore.imputers.adaptive.formulas import Formulas, relations_in_force
+from mnarcore.imputers.adaptive.intervals import interval_ends
+from mnarcore.imputers.adaptive.settings import describe_variables
 from mnarcore.imputers.base import MODEL_THE_MECHANISM, BaseImputer, Bounds
+from mnarcore.imputers.notes import ImputationWarning, quoted
 from mnarcore.rules.formula import Relation
-from mnarcore.rules.solver import Equation, compute, reconcile
-from mnarcore.statistics.sampling import representative_rows
-
-_MAX_FITTED_ROWS = 100_000
-_RELATION_DRAWS = 400
-_RELATION_ROWS = 500
+from mnarcore.rules.solver import Equation
 
 
 class AdaptiveImputer(BaseImputer):
     """Warped, jointly normal rows, in which each column's gaps may depend on the missing value itself.
 
+    The columns that `censored`, `applicable`, `patient`, `time` and `centre` name are auxiliary: they are never filled
+    or changed, and new rows may lack them.
+
     Parameters
     ----------
     mechanisms : mapping of column to str, optional
-        Which values go missing: "auto" (the default), "ignorable", "high", "low" or "both".
+        Which values go missing: "auto" (the default), "ignorable", "high", "low" or "both". For a score or a
+        category, "level:X" says that level X goes missing more often.
     slopes : mapping of column to float, optional
         A slope to hold fixed instead, in log-odds of being missing per observed standard deviation; 0 is ignorable.
+        With "level:X" it is the log odds ratio of being missing at that level.
     relations : "auto", None or list of str, default "auto"
         Find exact sums and ratios, use none, or use formulas such as "shock_index = hr / sbp".
     bounds : mapping of column to (lower, upper), optional
         Physical limits, with None for an open end. Without an entry, a column that is never negative has a floor of 0.
+    kinds : mapping of column to "measurement", "score" or "category", optional
+        Otherwise an ordered Categorical is a score, and text, a Categorical or a column of two values is a category.
+    censored : mapping of column to (lower column, upper column), optional
+        Where a cell is NaN, these hold the limits that it is known to lie within. NaN is an open end.
+    applicable : mapping of column to flag column, optional
+        Where the flag is 0 or False, a NaN is neither a gap nor a value. It is still given a plausible value.
+    patient : column, optional
+        Says which rows are one patient's, so that each is filled with the help of the others in the same call.
+    time : column, optional
+        Orders a patient's rows. Without it they are taken in the order of the table.
+    earlier_only : bool, default False
+        Whether a row is filled without the patient's later rows, as a prediction must be.
+    centre : column, optional
+        The hospital or laboratory, whose own level in each variable is learnt.
+    trusted : mapping of column to values or True, optional
+        Values, or all of a column's, that are real however far they lie from the rest.
     tol : float, default 0.01
         The fit stops when no column's filled values move by more than this many standard deviations.
     max_iter : int, default 200
@@ -73,8 +97,9 @@ class AdaptiveImputer(BaseImputer):
         "Works out for each variable whether its own high or low values go missing, and corrects for that; "
         "it can mislead when the other variables say little about the missing one."
     )
-    _two_valued_as_categories = True
     _share_of_fit = 0.6
+    _encoding: CodedEncoding
+    _own_rates: np.ndarray
 
     def __init__(
         self,
@@ -83,6 +108,14 @@ class AdaptiveImputer(BaseImputer):
         slopes: Mapping[Any, float] | None = None,
         relations: str | Sequence[str] | None = "auto",
         bounds: Bounds | None = None,
+        kinds: Mapping[Any, str] | None = None,
+        censored: Mapping[Any, tuple[Hashable, Hashable]] | None = None,
+        applicable: Mapping[Any, Hashable] | None = None,
+        patient: Hashable | None = None,
+        time: Hashable | None = None,
+        earlier_only: bool = False,
+        centre: Hashable | None = None,
+        trusted: Mapping[Any, Collection[float] | bool] | None = None,
         tol: float = 0.01,
         max_iter: int = 200,
         random_state: Any = 0,
@@ -91,192 +124,129 @@ class AdaptiveImputer(BaseImputer):
         self.mechanisms = mechanisms
         self.slopes = slopes
         self.relations = relations
+        self.kinds = kinds
+        self.censored = censored
+        self.applicable = applicable
+        self.patient = patient
+        self.time = time
+        self.earlier_only = earlier_only
+        self.centre = centre
+        self.trusted = trusted
         self.tol = tol
         self.max_iter = max_iter
+
+    def _make_encoding(self, frame: pd.DataFrame) -> CodedEncoding:
+        return CodedEncoding(frame, self.kinds, Auxiliary(frame, self.get_params(deep=False)))
 
     def _learn(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
         frame, values = super()._learn(X)
         self._rates = frame.isna().to_numpy().mean(axis=0)
-        if not values.size:
+        if self._encoding.names:
+            self._rates[self._encoding.sources] = self._own_rates
+        else:
             self.relations_: list[Relation] = []
             self.objective_history_, self.verdicts_ = np.empty(0), verdicts.as_table({})
             self._record_convergence(0, True)
         return frame, values
 
     def _fit(self, values: np.ndarray) -> None:
-        encoding = self._encoding
-        declared = declared_hypotheses(self.mechanisms, self.slopes, encoding)
+        encoding, settings, names = self._encoding, self.get_params(deep=False), self._encoding.names
+        data = encoding.auxiliary.data(values, names)
+        variables = describe_variables(settings, encoding, data, self._bounds, find_constants(data))
         self._seed = int(np.random.default_rng(self.random_state).integers(2**32))
-        self._limits = physical_limits(values, self.bounds, self._bounds, encoding)
-        self.relations_ = relations_in_force(self.relations, values, encoding, self.notes_)
-        self._equations = [Equation(relation, encoding.names) for relation in self.relations_]
-        # A result says nothing that its terms do not, and would make the covariance singular.
-        self._modelled = np.setdiff1d(np.arange(values.shape[1]), [eq.members[0] for eq in self._equations])
-        self._centres, self._scales = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        self.relations_, notes = relations_in_force(self.relations, data, encoding)
+        equations = [Equation(relation, names) for relation in self.relations_]
+        self._formulas = Formulas(equations, variables, data, self.earlier_only)
 
-        rows = self._rows_to_fit(values)
-        known = compute(values[rows], self._equations, self._limits)
-        self._plausible = self._limits.copy()
-        for j in (equation.members[0] for equation in self._equations):
-            # A ratio of two estimates can be absurd though each is reasonable.
-            low, high = np.nanmin(known[:, j]), np.nanmax(known[:, j])
-            self._plausible[j] = np.clip([low - (high - low) / 4, high + (high - low) / 4], *self._limits[j])
-        known = known[:, self._modelled]
-        place = {int(j): k for k, j in enumerate(self._modelled)}
-        grids = {
-            k: Grid(known[~np.isnan(known[:, k]), k], *self._limits[j])
-            for j, k in place.items()
-            if not encoding.indicator[j]
-        }
-        spans = [block.span for block in encoding.blocks if len(block.levels) > 1]
-        result = fit_model(
-            known,
-            np.isnan(values[rows][:, self._modelled]),
-            grids,
-            [slice(place[span.start], place[span.stop - 1] + 1) for span in spans],
-            {place[j]: hypothesis for j, hypothesis in declared.items() if j in place},
-            tol=self.tol,
-            max_iter=self.max_iter,
-        )
-        self._model = result.model
-        self.objective_history_ = np.array(result.objective)
-        self.verdicts_ = verdicts.as_table(self._verdicts(values, result.findings, declared))
-        self._note_assumptions(values, grids)
-        self._record_convergence(len(result.objective), result.converged)
+        known, modelled = self._formulas.known(data), self._formulas.modelled
+        seen, variables = known.columns(modelled), [variables[j] for j in modelled]
+        fitted = fit_model(seen, variables, earlier_only=self.earlier_only, tol=self.tol, max_iter=self.max_iter)
+        self._model, self.objective_history_ = fitted.model, np.array(fitted.result.objective)
+        self._own_rates = known.absent.sum(axis=0) / np.maximum((~known.exempt).sum(axis=0), 1)
 
-    def _rows_to_fit(self, values: np.ndarray) -> np.ndarray:
-        rows = representative_rows(values, _MAX_FITTED_ROWS)
-        if len(rows) < len(values):
-            # A rare value or a seldom measured column must not vanish from the sample.
-            for column in values.T:
-                seen = ~np.isnan(column)
-                for rare in (seen, ~seen, seen & (column != np.nanmax(column)), seen & (column != np.nanmin(column))):
-                    if rare.any() and not rare[rows].any():
-                        rows = np.union1d(rows, np.flatnonzero(rare))
-            self.notes_.append(
-                f"The model was fitted on {len(rows):,} of the {len(values):,} rows, and fills them all."
-            )
-        return rows
+        account = Account(fitted, seen, [names[j] for j in modelled], self.relations_, settings)
+        found = account.verdicts([names[j] for j in np.flatnonzero(data.absent.any(axis=0))])
+        self.verdicts_ = verdicts.as_table(found)
+        self.notes_ += [*notes, *account.notes(found)]
+        self._record_convergence(len(fitted.result.objective), fitted.result.converged)
 
-    def _verdicts(
-        self, values: np.ndarray, findings: dict[int, Finding], declared: dict[int, Hypothesis]
-    ) -> dict[Hashable, verdicts.Verdict]:
-        names = [self._encoding.names[j] for j in self._modelled]
-        formulas = {relation.result: relation for relation in self.relations_}
-        table = {}
-        for j in np.flatnonzero(np.isnan(values).any(axis=0)):
-            if (name := self._encoding.names[j]) in formulas:
-                table[name] = verdicts.computed(formulas[name], not isinstance(self.relations, str))
-            elif self._encoding.indicator[j]:
-                table[name] = verdicts.category()
-            else:
-                finding, column = findings[k := names.index(name)], self._model.measured[k]
-                driver = None if finding.driver is None else names[finding.driver]
-                companion = None if finding.companion is None else names[finding.companion]
-                table[name] = verdicts.measured(finding, column.fit, j in declared, driver, companion)
-        return table
+    def _known(self, values: np.ndarray) -> Data:
+        return self._formulas.known(self._encoding.auxiliary.data(values, self._encoding.names))
 
-    def _note_assumptions(self, values: np.ndarray, grids: dict[int, Grid]) -> None:
-        names = self._encoding.names
-        for k, grid in grids.items():
-            if count := int(grid.strays(values[:, (j := self._modelled[k])]).sum()):
-                fault = f"is far from all its other values in {count} of its cells"
-                self.notes_.append(f"'{names[j]}' {fault}, which are kept but not used.")
-        asked = {name for name, answer in (self.mechanisms or {}).items() if answer not in ("auto", "ignorable")}
-        asked |= {name for name, slope in (self.slopes or {}).items() if slope}
-        for name, mechanism in self.verdicts_["mechanism"].items():
-            if name in asked and mechanism != "self-masked":
-                reason = "is computed from other columns" if mechanism == "computed" else "holds categories"
-                self.notes_.append(f"'{name}' {reason}, so the mechanism given for it has no effect.")
-
-    def _known(self, values: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-        """The matrix with all that follows from formulas, and the model's view of it: values and unrecorded cells."""
-        known = compute(values, self._equations, self._limits)
-        return known, (known[:, self._modelled], np.isnan(values[:, self._modelled]))
-
-    def _assemble(self, known: np.ndarray, modelled: np.ndarray) -> np.ndarray:
-        """A stack of whole matrices in which the relations hold, from a stack of the modelled columns."""
-        if not self._equations:
-            return modelled
-        # The mean stands in where a formula has no answer, as for a ratio to zero.
-        tables = np.stack([np.where(np.isnan(known), self._centres, known)] * len(modelled))
-        tables[..., self._modelled] = modelled
-        reconcile(tables, np.isnan(known), self._equations, self._scales, self._plausible)
-        return tables
+    def _has_gaps(self, values: np.ndarray) -> bool:
+        return bool(np.isnan(values[:, : len(self._encoding.names)]).any())
 
     def _fill(self, values: np.ndarray) -> np.ndarray:
-        known, view = self._known(values)
-        return self._assemble(known, self._model.expectation(*view)[None])[0]
+        if not self._has_gaps(values):
+            return values
+        known = self._known(values)
+        return self._formulas.assemble(known, self._model.fill(known.columns(self._formulas.modelled))[None])[0]
+
+    def _warn_about(self, frame: pd.DataFrame, values: np.ndarray) -> None:
+        super()._warn_about(frame, values)
+        if self.centre is None:
+            return
+        auxiliary, names = self._encoding.auxiliary, self._encoding.names
+        data = auxiliary.data(values, names)
+        if len(columns := np.flatnonzero(data.absent[data.centre >= len(auxiliary.centres)].any(axis=0))):
+            gaps = f"their gaps in {quoted(names[j] for j in columns)} rest on the other centres, and are less certain"
+            message = f"Some rows come from a centre of '{self.centre}' that the imputer has not seen: {gaps}."
+            warnings.warn(message, ImputationWarning, stacklevel=2)
 
     def interval(self, X: Any, level: float = 0.9) -> tuple[Any, Any]:
         """The lower and upper ends of each gap's central prediction interval; an observed cell is its own interval.
 
-        An interval is stretched to hold the filled value where a long tail puts that outside it. A categorical column
-        has its likeliest category at both ends, unless it is coded by two numbers.
+        An interval is stretched to hold the filled value where a long tail puts that outside it. A score's ends are
+        steps of it. A category has its likeliest level at both ends, unless it is coded by two numbers.
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
+        X : DataFrame, Polars or Arrow table, or array of shape (rows, columns)
             Rows with the columns of training, and NaN in the gaps.
         level : float, default 0.9
             The chance that an interval holds the missing value.
 
         Returns
         -------
-        lower, upper : DataFrame or array
+        lower, upper : table or array
             Two tables shaped like `X`.
         """
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError("The level of an interval must lie between 0 and 1.")
         frame, values = self._encode(X)
-        ends = self._ends(values, [(1 - level) / 2, (1 + level) / 2]) if np.isnan(values).any() else [values] * 2
-        return self._decode(X, frame, ends[0]), self._decode(X, frame, ends[1])
-
-    def _ends(self, values: np.ndarray, shares: list[float]) -> np.ndarray:
-        known, view = self._known(values)
-        ends = np.stack([known] * 2)
-        ends[..., self._modelled] = self._model.quantiles(*view, shares, self._seed)
-
-        # A formula ties these cells together, so their intervals come from whole rows of draws.
-        tied = np.zeros(known.shape, dtype=bool)
-        for equation in self._equations:
-            gaps = np.isnan(known[:, equation.members])
-            tied[:, equation.members] |= gaps & (~gaps[:, :1] | (np.arange(gaps.shape[1]) == 0))
-        rows = np.flatnonzero(tied.any(axis=1))
-        for part in np.split(rows, range(_RELATION_ROWS, len(rows), _RELATION_ROWS)) if len(rows) else []:
-            draws = self._model.draws(view[0][part], view[1][part], _RELATION_DRAWS, self._seed, alike=True)
-            drawn = np.quantile(self._assemble(known[part], draws), shares, axis=0)
-            ends[:, part] = np.where(tied[part], drawn, ends[:, part])
-
-        filled = self._fill(values)
+        if not self._has_gaps(values):
+            return self._decode(X, frame, values), self._decode(X, frame, values)
+        shares, filled = [(1 - level) / 2, (1 + level) / 2], self._fill(values)
+        ends = interval_ends(self._model, self._formulas, self._known(values), shares, self._seed)
         ends = np.stack([np.fmin(ends[0], filled), np.fmax(ends[1], filled)])
-        for block in self._encoding.blocks:
-            if block.numeric and len(block.levels) == 2:
-                rising = block.levels[1] > block.levels[0]
-                ends[:, :, block.span] = [filled[:, block.span] > (1 - share if rising else share) for share in shares]
-        return ends
+        for j, block in enumerate(self._encoding.variables):
+            if self._encoding.kinds[block.name] == "category" and not (block.numeric and len(block.levels) == 2):
+                ends[:, :, j] = filled[:, j]
+        return self._decode(X, frame, ends[0]), self._decode(X, frame, ends[1])
 
     def sample(self, X: Any, m: int = 20) -> list[Any]:
         """Completed tables for multiple imputation, each under its own draw of the model's parameters.
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
+        X : DataFrame, Polars or Arrow table, or array of shape (rows, columns)
             Rows with the columns of training, and NaN in the gaps.
         m : int, default 20
             How many.
 
         Returns
         -------
-        list of DataFrame or array
+        list of tables or arrays
         """
         if not (isinstance(m, Integral) and m >= 1):
             raise InputError("The number of imputations must be a whole number of at least 1.")
         frame, values = self._encode(X)
-        if not np.isnan(values).any():
+        self._warn_about(frame, values)
+        if not self._has_gaps(values):
             return [self._decode(X, frame, values) for _ in range(m)]
-        known, view = self._known(values)
-        return [self._decode(X, frame, t) for t in self._assemble(known, self._model.draws(*view, m, self._seed))]
+        known = self._known(values)
+        tables = self._model.draws(known.columns(self._formulas.modelled), Noise(self._seed, int(m)))
+        return [self._decode(X, frame, table) for table in self._formulas.assemble(known, tables)]
 
     def missing_probability(self, column: Hashable, values: ArrayLike) -> np.ndarray:
         """The fitted chance that a value goes missing; for a column that is not self-masked, its flat rate.
@@ -286,7 +256,7 @@ class AdaptiveImputer(BaseImputer):
         column : name
             A column of the table, or its number for an array.
         values : array-like
-            Values in the column's own units.
+            Values in the column's own units, or its levels.
 
         Returns
         -------
@@ -295,8 +265,15 @@ class AdaptiveImputer(BaseImputer):
         """
         check_is_fitted(self)
         (position,) = self._encoding.table_positions({column: None}, "column")
-        values = np.asarray(values, dtype=float)
+        shape = np.shape(values)
         if self.verdicts_["mechanism"].to_dict().get(column) != "self-masked":
-            return np.full(values.shape, self._rates[position])
-        fit = self._model.measured[list(self._encoding.sources[self._modelled]).index(position)].fit
-        return fit.model.chances(fit.x, fit.model.grid.scores(values.ravel())).reshape(values.shape)
+            return np.full(shape, self._rates[position])
+        block, (copula, regressions) = self._encoding.variables[self._encoding.names.index(column)], self._model.rows
+        j = list(self._formulas.modelled).index(block.span.start)
+        cells = np.asarray(values, dtype=float if block.numeric else object).ravel()
+        cells = self._encoding.encoded(block, pd.Series(cells, name=column))[:, 0]
+        if j in regressions and (masking := regressions[j].masking):
+            chances = masking.chances()[copula.layout.variables[j].codes(cells)]
+            return np.where(np.isnan(cells), np.nan, chances).reshape(shape)
+        fit = copula.measured[j].fit
+        return fit.model.chances(fit.x, fit.model.grid.scores(cells)).reshape(shape)

@@ -1,78 +1,104 @@
-"""The adaptive method's settings, checked and turned into the terms of its matrix."""
+"""The adaptive method's settings, checked and turned into a description of each variable."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
+from mnarcore.adaptive.constants import SHORT_SCORE
+from mnarcore.adaptive.data import Data, Variable
 from mnarcore.adaptive.margins.selection import Hypothesis
 from mnarcore.errors import InputError
-from mnarcore.imputers.base import Bounds
-from mnarcore.imputers.encoding import Encoding
-from mnarcore.imputers.parameters import resolve_mechanisms
-from mnarcore.rules.formula import Relation, parse_relation
-from mnarcore.rules.search import in_order, search
-from mnarcore.rules.solver import Equation
+from mnarcore.imputers.adaptive.encoding import CodedEncoding
+from mnarcore.imputers.encoding import Block
+from mnarcore.imputers.parameters import MECHANISMS
 
+LEVEL = "level:"
 _STEEPEST = 50
-# In standard deviations of the result: far more than rounding would explain.
-_BREACH = 0.25
 
 
-def declared_hypotheses(
-    mechanisms: Mapping[Any, str] | None, slopes: Mapping[Any, float] | None, encoding: Encoding
-) -> dict[int, Hypothesis]:
-    """What the user has said about each measured column. A slope overrides a mechanism."""
-    hypotheses = {
-        j: Hypothesis("none" if answer == "ignorable" else answer, declared=True)
-        for j, answer in enumerate(resolve_mechanisms(mechanisms, encoding))
-        if answer != "auto" and not encoding.indicator[j]
-    }
-    for position, slope in encoding.table_positions(slopes, "slopes").items():
-        if not (isinstance(slope, Real) and abs(float(slope)) <= _STEEPEST):
-            name = encoding.columns[position]
-            raise InputError(f"The slope of '{name}' must be a number from -{_STEEPEST} to {_STEEPEST}, not {slope!r}.")
-    for j, slope in encoding.positions(slopes, "slopes").items():
-        direction = "high" if slope > 0 else "low"
-        hypotheses[j] = Hypothesis(direction, declared=True, slope=float(slope)) if slope else Hypothesis(declared=True)
-    return hypotheses
+def describe_variables(
+    settings: Mapping[str, Any], encoding: CodedEncoding, data: Data, bounds: np.ndarray, constant: np.ndarray
+) -> list[Variable]:
+    """`bounds` has a row for each column of the table, and `constant` an entry for each variable."""
+    mechanisms, slopes, trusted, bounded = (
+        encoding.table_positions(settings[key], key) for key in ("mechanisms", "slopes", "trusted", "bounds")
+    )
+    for position, answer in mechanisms.items():
+        _check_mechanism(encoding.columns[position], answer)
+    for position, slope in slopes.items():
+        _check_slope(encoding.columns[position], slope)
+    trusted = {position: _trusted(encoding.columns[position], entry) for position, entry in trusted.items()}
+
+    variables = []
+    for j, block in enumerate(encoding.variables):
+        kind, steps, place = encoding.kinds[block.name], encoding.steps(block), block.position
+        answer, censored = mechanisms.get(place, "auto"), data.censored(j)
+        level = _level(block, steps, answer.removeprefix(LEVEL)) if answer.startswith(LEVEL) else None
+        declared = _hypothesis(answer, slopes.get(place), level is not None)
+        if kind == "category" and level is None:
+            declared = None
+        lower, upper = bounds[place] if block.numeric else (-np.inf, np.inf)
+        ends = data.limits[j][censored] if censored.any() else np.ones((1, 2))
+        never_negative = np.nanmin(data.values[:, j]) >= 0 and (ends[:, 1] > 0).all()
+        if place not in bounded and never_negative and not (np.isfinite(ends) & (ends < 0)).any():
+            lower = 0.0
+        if kind == "score" and not censored.any():
+            lower, upper = np.clip(steps[[0, -1]], lower, upper)
+        if level is not None and censored.any():
+            raise InputError(f"'{block.name}' has censored cells, so its mechanism cannot name a level.")
+        if kind == "score" and level is None and (len(steps) > SHORT_SCORE or censored.any()):
+            kind = "measurement"
+        own = trusted.get(place, ())
+        variables.append(Variable(kind, steps, (lower, upper), declared, level, True, bool(constant[j]), own))
+    return variables
 
 
-def physical_limits(values: np.ndarray, given: Bounds | None, bounds: np.ndarray, encoding: Encoding) -> np.ndarray:
-    """(lower, upper) per matrix column: as `given`, or else a floor of zero under a column that is never negative."""
-    limits = bounds[encoding.sources]
-    unsaid = ~np.isin(encoding.sources, list(encoding.table_positions(given, "bounds")))
-    limits[unsaid & (np.nanmin(values, axis=0) >= 0), 0] = 0
-    return limits
+def _check_mechanism(name: Hashable, answer: Any) -> None:
+    if not (isinstance(answer, str) and (answer in MECHANISMS or answer.startswith(LEVEL))):
+        choices = f"{', '.join(MECHANISMS)} or {LEVEL}X"
+        raise InputError(f"The mechanism of '{name}' must be one of {choices}, not {answer!r}.")
 
 
-def relations_in_force(setting: Any, values: np.ndarray, encoding: Encoding, notes: list[str]) -> list[Relation]:
-    """The relations found or declared, in the order in which to apply them. Each adds a line to `notes`."""
-    measured = np.flatnonzero(~encoding.indicator)
-    names = [encoding.names[j] for j in measured]
-    if setting is None:
-        return []
-    if isinstance(setting, str) and setting == "auto":
-        found = search(values[:, measured], names)
-        notes += [f"{relation} holds to the recorded precision, and is used to fill gaps." for relation in found]
-        return found
-    listed = isinstance(setting, Sequence) and not isinstance(setting, str)
-    if not (listed and all(isinstance(formula, str | Relation) for formula in setting)):
-        raise InputError("The setting 'relations' must be \"auto\", None, or a list of formulas.")
-    relations = [f if isinstance(f, Relation) else parse_relation(f, encoding.columns) for f in setting]
-    for relation in relations:
-        for name in relation.columns:
-            if name not in names:
-                raise InputError(f"The formula '{relation}' needs '{name}' to hold three or more different numbers.")
-        equation = Equation(relation, encoding.names)
-        cells = values[:, equation.members]
-        errors = np.abs(equation.solve(cells, 0) - cells[:, 0])
-        if broken := int((errors > _BREACH * np.nanstd(cells[:, 0])).sum()):
-            checked = int((~np.isnan(errors)).sum())
-            if 2 * broken > checked:
-                raise InputError(f"The formula '{relation}' fails in {broken} of the {checked} rows that can check it.")
-            notes.append(f"{relation} fails in {broken} of the {checked} rows that can check it.")
-    if (ordered := in_order(relations)) is None:
-        raise InputError("Two of the formulas give the same column, or each needs the other's result.")
-    return ordered
+def _check_slope(name: Hashable, slope: Any) -> None:
+    if not (isinstance(slope, Real) and abs(float(slope)) <= _STEEPEST):
+        raise InputError(f"The slope of '{name}' must be a number from -{_STEEPEST} to {_STEEPEST}, not {slope!r}.")
+
+
+def _trusted(name: Hashable, entry: Any) -> tuple[float, ...] | Literal[True]:
+    if isinstance(entry, bool | np.bool_):
+        return True if entry else ()
+    values = list(entry) if isinstance(entry, Iterable) and not isinstance(entry, str) else [entry]
+    if not all(isinstance(value, Real) for value in values):
+        raise InputError(f"The trusted values of '{name}' must be numbers, or True for all of them.")
+    return tuple(map(float, values))
+
+
+def _hypothesis(answer: str, slope: float | None, at_level: bool) -> Hypothesis | None:
+    """What the user has said. A slope overrides a direction, and gives a level its log odds ratio."""
+    if slope is not None:
+        direction = "high" if slope > 0 or at_level else "low"
+        return Hypothesis(direction, declared=True, slope=float(slope)) if slope else Hypothesis(declared=True)
+    if answer == "auto":
+        return None
+    return Hypothesis("high" if at_level else "none" if answer == "ignorable" else answer, declared=True)
+
+
+def _level(block: Block, steps: np.ndarray, text: str) -> float:
+    """The step of the level that a user typed."""
+    if not block.levels:
+        raise InputError(f"'{block.name}' is a measurement, so its mechanism cannot name a level.")
+    number = pd.to_numeric(text, errors="coerce")
+    exact = [str(level) == text for level in block.levels]
+    loose = [
+        level == number
+        if isinstance(level, Real) and not np.isnan(number)
+        else str(level).lower() == text.strip().lower()
+        for level in block.levels
+    ]
+    for matches in (exact, loose):
+        if sum(matches) == 1:
+            return float(steps[matches.index(True)])
+    raise InputError(f"The mechanism of '{block.name}' names the level '{text}', which does not occur in it.")

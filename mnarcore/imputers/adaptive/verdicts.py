@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mnarcore.adaptive.categories.masking import Masking
 from mnarcore.adaptive.constants import MODERATE, POORLY_IDENTIFIED, STRONG
+from mnarcore.adaptive.data import Variable
 from mnarcore.adaptive.fitting import Finding
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.selection import SLOPES
@@ -27,6 +29,11 @@ class Verdict(NamedTuple):
     sentence: str = ""
 
 
+class Driver(NamedTuple):
+    column: Hashable
+    at_other_visits: bool
+
+
 def as_table(verdicts: dict[Hashable, Verdict]) -> pd.DataFrame:
     index = pd.Index(list(verdicts), tupleize_cols=False, name="column")
     table = pd.DataFrame(list(verdicts.values()), index=index, columns=list(Verdict._fields))
@@ -34,9 +41,30 @@ def as_table(verdicts: dict[Hashable, Verdict]) -> pd.DataFrame:
     return table.assign(driver=drivers).astype({"declared": bool, "slope": float, "evidence": float})
 
 
-def category() -> Verdict:
-    sentence = "Filled with one of its own categories, which under this model go missing whatever their value."
-    return Verdict("category", sentence=sentence)
+def discrete(variable: Variable, masking: Masking | None, answer: str | None) -> Verdict:
+    """Of a category or a short score. `answer` is its entry in `mechanisms`."""
+    if masking is None or variable.declared is None:
+        levels = "steps" if variable.kind == "score" else "categories"
+        sentence = f"Filled with one of its own {levels}, which under this model go missing whatever their value."
+        return Verdict("category", sentence=sentence)
+    direction, slope = variable.declared.direction, masking.slope
+    if variable.level is None:
+        slope, claim = -slope if direction == "low" else slope, f"more often {_WHEN[direction]}"
+    else:
+        direction = str(answer)
+        claim = f"{'more' if slope > 0 else 'less'} often when it is {direction.partition(':')[2]}"
+    sentence = f"Taken under this model, as you declared, to be missing {claim}."
+    return Verdict("self-masked", direction, declared=True, slope=slope, sentence=sentence)
+
+
+def copied() -> Verdict:
+    sentence = "Constant within a patient under this model, so copied from the patient's other rows."
+    return Verdict("computed", strength="strong", identification=1.0, sentence=sentence)
+
+
+def unmeasured(centre: Hashable) -> Verdict:
+    sentence = f"Missing only at centres of '{centre}' that never record it, so under this model the centre decides."
+    return Verdict("other columns", driver=centre, strength="strong", sentence=sentence)
 
 
 def computed(relation: Relation, declared: bool) -> Verdict:
@@ -45,8 +73,10 @@ def computed(relation: Relation, declared: bool) -> Verdict:
     return Verdict("computed", declared=declared, strength="strong", identification=1.0, sentence=sentence)
 
 
-def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable, companion: Hashable) -> Verdict:
-    """`driver` is the column whose values best explain the gaps; `companion`, one whose gaps bring these, or None."""
+def measured(
+    finding: Finding, fit: ColumnFit, declared: bool, best: Driver | None, companion: Hashable, centre: Hashable
+) -> Verdict:
+    """`best` explains the gaps. Unless None, `companion`'s gaps bring these, and some of `centre` never record it."""
     evidence, hypothesis = finding.decision.evidence, fit.hypothesis
     strength = "strong" if evidence >= STRONG else "moderate" if evidence >= MODERATE else "weak"
     if finding.identification < POORLY_IDENTIFIED and (hypothesis.masked or finding.decision.kind == "constant"):
@@ -59,10 +89,13 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
             float(np.exp(fit.x[SLOPES]).mean()) * fit.model.grid.spread * (-1 if hypothesis.direction == "low" else 1)
         )
         claim = f"missing more often {_WHEN[hypothesis.direction]}"
-    elif finding.decision.kind == "driven":
-        mechanism, claim = "other columns", f"missing according to '{driver}', not to its own value"
-    elif companion is not None:
-        mechanism, driver, claim = "other columns", companion, "missing whatever its own value"
+    elif finding.decision.kind == "driven" and best:
+        mechanism, driver = "other columns", best.column
+        when = " at the patient's other visits" if best.at_other_visits else ""
+        claim = f"missing according to '{driver}'{when}, not to its own value"
+    elif companion is not None or centre is not None:
+        mechanism, claim = "other columns", "missing whatever its own value"
+        driver = companion if centre is None else centre
     else:
         mechanism, driver, claim = "random", None, "missing by chance, whatever its own value"
 
@@ -80,6 +113,8 @@ def measured(finding: Finding, fit: ColumnFit, declared: bool, driver: Hashable,
         sentence += f" It may instead be missing {other}, and the filled values allow for both."
     if companion is not None:
         sentence += f" It is often missing when '{companion}' is."
+    if centre is not None:
+        sentence += f" One or more centres of '{centre}' never record it."
     if finding.identification < POORLY_IDENTIFIED and strength == "weak":
         sentence += " The other columns say little about it, so the data can hardly check this."
     return Verdict(

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.special import expit
 
 from mnarcore.adaptive.margins.grid import Grid
@@ -89,12 +88,3 @@ def test_condensed_rows_keep_their_count_mean_and_variance():
     assert [points.weight @ points.mean**power for power in range(3)] == pytest.approx(
         [(mean**p).sum() for p in range(3)]
     )
-
-
-def test_a_typing_error_and_a_heap_of_zeros_are_strays_but_a_long_tail_is_not():
-    haemoglobin = stats.norm.ppf(np.linspace(0.001, 0.999, 1000), 13, 2).round(1)
-    grid = Grid(np.concatenate([haemoglobin, [123], np.zeros(20)]))
-    assert grid.strays(np.array([0, 123])).all()
-    assert not grid.strays(haemoglobin).any()
-    enzyme = np.exp(3 + 1.5 * stats.t.ppf(np.linspace(0.001, 0.999, 1000), 8))
-    assert not Grid(enzyme).strays(enzyme).any()

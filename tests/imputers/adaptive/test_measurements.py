@@ -7,8 +7,8 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 from mnarcore import InputError, load_demo
+from mnarcore.adaptive import constants
 from mnarcore.imputers import AdaptiveImputer
-from mnarcore.imputers.adaptive import imputer as adaptive
 from mnarcore.progress import listening
 from mnarcore.statistics.pooling import rubin
 
@@ -198,7 +198,7 @@ def test_an_interval_depends_on_its_own_row_alone():
 
 
 def test_a_long_table_is_fitted_on_a_sample_that_keeps_rare_columns(monkeypatch):
-    monkeypatch.setattr(adaptive, "_MAX_FITTED_ROWS", 1000)
+    monkeypatch.setattr(constants, "MAX_FITTED_ROWS", 1000)
     table, truth = hidden("high", 8000)
     table["rare"] = pd.Series([1.0, 2.0, 4.0])
     imputer, fractions = AdaptiveImputer(), []
