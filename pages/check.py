@@ -11,7 +11,7 @@ from mnarcore.figures.scores import filled_against_true
 from mnarcore.missingness.amputation import HIDING, LINKS
 from mnarcore.report.blocks import Chart
 from mnarcore.report.sections import scores
-from mnarcore.studies.check import default_column, default_rate, run_check
+from mnarcore.studies.check import default_column, default_rate, run_check, scorable_rows
 from mnarcore.studies.selection import measurements, select_variables
 
 with page("check") as visit:
@@ -27,7 +27,10 @@ with page("check") as visit:
         controls.choice(visit, "Which ones", "check.mechanism", HIDING)
     with how_many:
         controls.share_slider(
-            visit, "Until this share is missing", "check.rate", chosen.rate or default_rate(frame[column])
+            visit,
+            "Until this share is missing",
+            "check.rate",
+            chosen.rate or default_rate(frame[column][scorable_rows(table, column)]),
         )
     controls.several(visit, "Methods", "check.methods", controls.method_names())
     with st.expander("Advanced"):

@@ -17,8 +17,8 @@ from mnarcore.report.blocks import note, result_bytes
 from mnarcore.report.sections import classifier, risk
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.evaluation import choose_reference, choose_threshold
+from mnarcore.studies.outcomes import prehospital, select_outcome
 from mnarcore.studies.risk import run_drivers
-from mnarcore.studies.selection import prehospital, select_outcome
 
 with page("classifier") as visit:
     table, settings = visit.table, visit.settings

@@ -38,7 +38,7 @@ with page("imputation") as visit:
 
     def scatter() -> None:
         column = variable()
-        others = [name for name in measurements(result.original) if name != column] or [column]
+        others = [name for name in measurements(result.values) if name != column] or [column]
         against = controls.view("Against", "against", controls.variable_names(table, others))
         show(
             table, Chart("Scatter plot with the filled points marked", figures.scatter(result, table, against, column))
@@ -67,16 +67,16 @@ with page("imputation") as visit:
         own = controls.setting(
             visit, st.toggle, "Write CSV with my file's separators and encoding", "output.keep_dialect"
         )
-        how = {"about": imputation.method_sheet(result, settings), "round_filled": rounded, "keep_dialect": own}
+        how = {"about": imputation.method_sheet(result, table, settings), "round_filled": rounded, "keep_dialect": own}
         name = own_name(table, "completed")
         with st.container(horizontal=True):
             for label, suffix in (("Completed table (Excel)", ".xlsx"), ("Completed table (CSV)", ".csv")):
-                make = partial(completed_bytes, table, result.completed, suffix=suffix, **how)
+                make = partial(completed_bytes, table, result.for_file, suffix=suffix, **how)
                 download(label, name + suffix, make, "primary")
             download(
                 "Record of the filled cells (CSV)",
                 own_name(table, "filled cells") + ".csv",
-                lambda: result_bytes(filled_cells(table, result.completed, round_filled=rounded), table),
+                lambda: result_bytes(filled_cells(table, result.for_file, round_filled=rounded), table),
             )
         st.caption(
             "Every row and column of your file is kept. The Excel file shades the filled cells, and has a sheet on the "

@@ -4,6 +4,7 @@ from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import how_to_reproduce, show
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import study_result
+from mnarcore.report.blocks import note
 from mnarcore.report.sections import missingness
 from mnarcore.studies.inspection import compare_groups, run_inspection
 
@@ -16,7 +17,7 @@ with page("missingness") as visit:
 
     if result is not None:
         finding, *amounts = missingness.amounts(result, table)
-        show(table, finding)
+        show(table, finding, *map(note, result.notes))
         if result.incomplete:
             controls.open_tab(
                 "missingness-tab",

@@ -13,7 +13,7 @@ from mnarcore.studies.settings import PERTURBATIONS
 
 with page("sensitivity") as visit:
     table = visit.table
-    candidates = perturbable(select_variables(table, visit.settings))
+    candidates = perturbable(table, select_variables(table, visit.settings))
     st.caption("No data can prove why a value is missing. This tries a range of answers, and sees what changes.")
     row = st.container(horizontal=True)
     what, how = (row.container(width=width) for width in (340, 460))

@@ -1,6 +1,7 @@
 """What the product offers: its studies, commands and pages. It imports nothing heavy, so that `--help` is quick."""
 
 from mnarcore.catalogue.entries import Command, Option, Page, Run, Study, WriteUp
+from mnarcore.catalogue.options import OUTPUT, TABLE
 from mnarcore.catalogue.studies import STUDIES
 
 APP = Command(
@@ -16,8 +17,16 @@ APP = Command(
         ),
     ),
 )
+DESCRIBE = Command(
+    name="describe",
+    summary="Write what each column is taken to be, to correct and give back with --dictionary.",
+    example="registry.csv --output dictionary.csv",
+    run="mnarcore.commands.studies:describe",
+    options=(*TABLE, OUTPUT),
+    accepts_doubts=True,
+)
 # Those that belong to no study.
-_OTHER_COMMANDS = (APP,)
+_OTHER_COMMANDS = (APP, DESCRIBE)
 _OTHER_PAGES = (
     Page("start", "Start", "What if a value is missing because of what it would have been?"),
     Page("data", "Data", "Which table, and which variables?"),

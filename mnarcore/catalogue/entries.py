@@ -22,6 +22,7 @@ class Command:
 
     `defaults` are settings that hold unless a settings file is given. `suffixes` are the output's allowed endings, if
     it is not a table. A command that `accepts_doubts` runs on a file with columns whose reading is in doubt.
+    What was assumed is printed first, unless the command `opens_with_result`.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Command:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     suffixes: tuple[str, ...] = ()
     accepts_doubts: bool = False
+    opens_with_result: bool = False
 
 
 @dataclass(frozen=True)

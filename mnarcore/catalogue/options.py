@@ -33,13 +33,19 @@ TABLE = (
     Option("file", metavar="FILE", help="CSV, text, Excel, SPSS, Stata, SAS or Parquet"),
     Option("--columns", "columns", type=names, metavar="A,B", help="the variables (default: guessed)"),
     Option("--outcome", "outcome", metavar="COL", help="the outcome, which is never filled in (default: guessed)"),
-    Option("--positive", "positive", metavar="VALUE", help="the outcome's positive value (default: guessed)"),
+    Option(
+        "--positive",
+        "positive",
+        metavar="VALUE",
+        help="the outcome's positive value, or a cut such as '> 2' (default: guessed)",
+    ),
     Option(
         "--patient-id",
         "patient_id",
         metavar="COL",
-        help="keeps each patient's rows together in splits (default: guessed)",
+        help="tells which rows are one patient's (default: guessed)",
     ),
+    Option("--dictionary", metavar="FILE", help="what the columns are: a file from 'describe', or REDCap's dictionary"),
     _reading("--sheet", "reading.sheet", metavar="NAME", help="the workbook's sheet"),
     _reading("--encoding", "reading.encoding", metavar="NAME", help="such as utf-8 or cp1252"),
     _reading(
@@ -56,13 +62,29 @@ TABLE = (
     _reading(
         "--answer", type=pair, action="append", metavar="COL=CHOICE", help="settle an ambiguous column; repeatable"
     ),
-    _reading("--missing", type=pair, action="append", metavar="COL=CODE", help="treat a number as missing; repeatable"),
+    _reading(
+        "--missing",
+        type=pair,
+        action="append",
+        metavar="COL=CODE",
+        help="treat a number or word as missing; repeatable",
+    ),
+    _reading(
+        "--real",
+        type=pair,
+        action="append",
+        metavar="COL=VALUE",
+        help="a value that is no code for missing; repeatable",
+    ),
     _reading(
         "--drop-impossible",
         "reading.drop_impossible",
         type=names,
         metavar="A,B",
         help="treat values beyond physical limits as missing",
+    ),
+    _reading(
+        "--keep-impossible", "reading.keep_impossible", type=names, metavar="A,B", help="take such values to be real"
     ),
 )
 ASSUMPTIONS = (
@@ -71,7 +93,7 @@ ASSUMPTIONS = (
         type=pair,
         action="append",
         metavar="COL=WHEN",
-        help="when a column goes missing: auto, ignorable, high, low or both; repeatable",
+        help="when a column goes missing: auto, ignorable, high, low, both or level:VALUE; repeatable",
     ),
     _told("--relation", action="append", metavar="FORMULA", help="such as 'index = hr / sbp'; repeatable"),
     _told(

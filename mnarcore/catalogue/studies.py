@@ -16,7 +16,7 @@ from mnarcore.catalogue.options import (
 )
 
 # The settings that are read by every study of a table, by those that impute, and by those that also decide.
-VARIABLES = ("reading", "columns", "outcome", "positive", "patient_id")
+VARIABLES = ("reading", "columns", "outcome", "positive", "patient_id", "dictionary", "also_filled")
 IMPUTERS = (*VARIABLES, "seed", "assumptions")
 DECISIONS = (*IMPUTERS, "classifier.cost_ratio", "classifier.decision", "classifier.prehospital_only")
 
@@ -54,6 +54,7 @@ STUDIES = {
             summary="Write the table with its gaps filled.",
             example="registry.xlsx --mechanism HR=both --output done.xlsx",
             run="mnarcore.commands.studies:impute",
+            opens_with_result=True,
             options=(
                 *ANALYSIS,
                 METHOD,

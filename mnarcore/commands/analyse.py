@@ -11,13 +11,16 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from mnarcore.catalogue import Command
+from mnarcore.commands.assumed import assumed, open_doubts
 from mnarcore.commands.options import open_table, settings_from
 from mnarcore.commands.terminal import printable, progress_bar
+from mnarcore.dictionary import Described
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner
 from mnarcore.report.blocks import Block, Grid, Text, finding, items, result_bytes
+from mnarcore.report.sections import account
 from mnarcore.studies.settings import Settings
-from mnarcore.tables import WRITE_SUFFIXES, Table, check_output, write_atomically
+from mnarcore.tables import WRITE_SUFFIXES, check_output, write_atomically
 
 # What to print, and the files to write.
 Outcome = tuple[list[Block], dict[str, bytes]]
@@ -29,11 +32,11 @@ class Request:
 
     options: Namespace
     settings: Settings
-    opened: Table | None = None
+    opened: Described | None = None
     guesses: Sequence[str] = ()
 
     @property
-    def table(self) -> Table:
+    def table(self) -> Described:
         assert self.opened is not None, "This command takes no file."
         return self.opened
 
@@ -56,7 +59,10 @@ def _carry_out(command: Command, options: Namespace) -> Outcome:
         return work(Request(options, settings_from(command, options)))
     table, settings, guesses = open_table(command, options)
     blocks, files = work(Request(options, settings, table, guesses))
-    return [*items([*table.notes, *guesses]), *blocks], files
+    doubts = open_doubts(table, settings, in_full=command.accepts_doubts)
+    if command.opens_with_result and getattr(options, "draws", None) is None:
+        return [*blocks, *doubts, *assumed(table, guesses)], files
+    return [*assumed(table, guesses), *items(account.left_out(table, settings.columns or ())), *doubts, *blocks], files
 
 
 def _check_outputs(command: Command, options: Namespace, inputs: list[str]) -> None:
@@ -81,7 +87,7 @@ def _print(block: Block) -> None:
 
 def run(command: Command, options: Namespace) -> None:
     """Run the command, write its files and print its blocks."""
-    inputs = [path for name in ("file", "settings") if (path := getattr(options, name, None))]
+    inputs = [path for name in ("file", "settings", "dictionary") if (path := getattr(options, name, None))]
     _check_outputs(command, options, inputs)
     with progress_bar(), warnings.catch_warnings():
         # The results say in a sentence when a fit did not converge.

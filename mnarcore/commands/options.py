@@ -5,24 +5,29 @@ from dataclasses import replace
 from pathlib import Path
 
 from mnarcore.catalogue import Command
+from mnarcore.dictionary import Described, files, read_dictionary
+from mnarcore.dictionary.cells import from_cells, merged
+from mnarcore.dictionary.entry import Role
 from mnarcore.errors import InputError
-from mnarcore.studies.selection import guess_settings, resolve
+from mnarcore.studies.selection import prepare, require_settled
 from mnarcore.studies.settings import Settings
 from mnarcore.studies.settings_file import MAX_BYTES, load_settings
-from mnarcore.tables import Question, Table, read_table
+from mnarcore.tables import Question, read_table
 from mnarcore.tables.text import listed
 
 
 def settings_from(command: Command, options: Namespace) -> Settings:
     """The saved settings, or the defaults, with the options laid over them."""
     given = {name: value for name, value in vars(options).items() if value is not None}
-    settings = _saved(options.settings) if options.settings else Settings()
+    settings = load_settings(_content(options.settings, "settings file", MAX_BYTES)) if options.settings else Settings()
     if not options.settings:
         for path, value in command.defaults.items():
             settings = settings.set(path, value)
     if "outcome" in given and given["outcome"] != settings.outcome:
         kept = settings.columns and tuple(name for name in settings.columns if name.lower() != given["outcome"].lower())
         settings = replace(settings, positive=None, columns=kept)
+    if "columns" in given:
+        settings = replace(settings, also_filled=())
     for option in command.options:
         if option.sets and option.name in given:
             settings = settings.set(option.sets, given[option.name])
@@ -30,21 +35,19 @@ def settings_from(command: Command, options: Namespace) -> Settings:
         settings = settings.set("assumptions.relations", tuple(given["relation"]))
     for name, path in (("mechanism", "assumptions.mechanisms"), ("answer", "reading.answers")):
         settings = settings.set(path, settings.get(path) | dict(given.get(name, ())))
-    codes = dict(settings.reading.missing_codes)
-    for column, code in given.get("missing", ()):
-        try:
-            codes[column] = (*codes.get(column, ()), float(code))
-        except ValueError:
-            raise InputError(f"The code for missing in '{column}' must be a number, not '{code}'.") from None
-    return settings.set("reading.missing_codes", codes)
+    for name, path in (("missing", "reading.missing_codes"), ("real", "reading.real_values")):
+        for column, code in given.get(name, ()):
+            codes = settings.get(path)
+            settings = settings.set(path, codes | {column: (*codes.get(column, ()), code)})
+    return settings
 
 
-def _saved(path: str) -> Settings:
+def _content(path: str, what: str, most: int) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            return load_settings(file.read(MAX_BYTES + 1))
+            return file.read(most + 1)
     except OSError as error:
-        raise InputError(f"The settings file '{path}' cannot be read: {str(error.strerror).lower()}.") from None
+        raise InputError(f"The {what} '{path}' cannot be read: {str(error.strerror).lower()}.") from None
 
 
 def how_to_settle(question: Question) -> str:
@@ -53,28 +56,36 @@ def how_to_settle(question: Question) -> str:
     return f'{question.message.rstrip(".")}; settle it with --answer "{question.column}=CHOICE" ({choices}).'
 
 
-def open_table(command: Command, options: Namespace) -> tuple[Table, Settings, list[str]]:
+def open_table(command: Command, options: Namespace) -> tuple[Described, Settings, list[str]]:
     """The table, the settings that fit it, and a sentence for each thing that had to be guessed."""
-    asked = settings_from(command, options)
-    table = read_table(options.file, asked.reading)
+    asked, guesses = settings_from(command, options), list[str]()
+    read = read_table(options.file, asked.reading)
+    if options.dictionary:
+        corrections, guesses = read_dictionary(_content(options.dictionary, "dictionary", files.MAX_BYTES), read)
+        asked = _with_dictionary(asked, corrections, options)
     if options.command == "check" and asked.columns and asked.check.column:
         asked = replace(asked, columns=(*asked.columns, asked.check.column))
-    # In saved settings, no outcome and no identifier are choices too.
-    settings = resolve(table, asked) if options.settings else guess_settings(table, asked)
+    # In saved settings, having no outcome is a choice too.
+    table, settings = prepare(read, asked, guess_outcome=not options.settings)
     if not command.accepts_doubts:
-        needed = (*(settings.columns or ()), settings.outcome, settings.check.column)
-        for question in table.questions:
-            if asked.columns is None or question.column in needed:
-                raise InputError(how_to_settle(question))
-    guesses = []
-    if asked.outcome is None and settings.outcome:
+        named = (*(settings.columns or table.blocked), settings.outcome, settings.check.column)
+        require_settled(table, (*named, *settings.assumptions.mechanisms), how_to_settle)
+    stated = {name for name, cells in asked.dictionary.items() if cells.get("role")}
+    if asked.outcome is None and settings.outcome and settings.outcome not in stated:
         guesses.append(f"Guessed that the outcome is '{settings.outcome}'.")
     if asked.positive is None and settings.positive:
         guesses.append(f"Guessed that the outcome's positive value is '{settings.positive}'.")
-    if asked.patient_id is None and settings.patient_id:
+    if asked.patient_id is None and settings.patient_id and settings.patient_id not in stated:
         guesses.append(f"Guessed that '{settings.patient_id}' identifies the patients.")
     if asked.columns is None and settings.columns:
-        left = [name for name in table.frame.columns if name not in (*settings.columns, settings.outcome)]
-        guesses.append(f"Guessed the variables: {listed(settings.columns, 15)}.")
-        guesses += [f"Not used: {listed(left, 15)}."] if left else []
+        guesses.append(f"{'The variables' if stated else 'Guessed the variables'}: {listed(settings.columns, 15)}.")
     return table, settings, guesses
+
+
+def _with_dictionary(settings: Settings, corrections: dict[str, dict[str, str]], options: Namespace) -> Settings:
+    """A dictionary that gives roles overrules those in saved settings, but not those in the options."""
+    if any(from_cells(name, cells).get("role") == Role.OUTCOME for name, cells in corrections.items()):
+        settings = replace(settings, outcome=options.outcome, positive=options.positive)
+    if any("role" in cells for cells in corrections.values()):
+        settings = replace(settings, columns=options.columns, patient_id=options.patient_id, also_filled=None)
+    return replace(settings, dictionary=merged(settings.dictionary, corrections))

@@ -1,26 +1,34 @@
 """What each study's command prints and writes."""
 
 from mnarcore.commands.analyse import Outcome, Request, suffix_of
-from mnarcore.commands.options import how_to_settle
+from mnarcore.dictionary import dictionary_frame
 from mnarcore.errors import InputError
-from mnarcore.report.blocks import Text, caution, note, result_bytes
+from mnarcore.report.blocks import Text, note, result_bytes
 from mnarcore.report.document import build_report
-from mnarcore.report.sections import classifier, data, estimates, imputation, missingness, scores
+from mnarcore.report.sections import account, classifier, data, estimates, imputation, missingness, scores
 from mnarcore.studies import inference
 from mnarcore.studies.check import run_check
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.imputation import run_imputation
 from mnarcore.studies.inspection import run_inspection
 from mnarcore.studies.simulation import simulate
-from mnarcore.tables import completed_bytes, filled_cells
+from mnarcore.tables import completed_bytes, filled_cells, frame_bytes
+
+
+def describe(request: Request) -> Outcome:
+    path, table = request.options.output, request.table
+    advice = note("Correct the dictionary in a spreadsheet, and give it to any command with --dictionary.")
+    return [*data.overview(table, request.settings), advice], {
+        path: frame_bytes(dictionary_frame(table), suffix_of(path))
+    }
 
 
 def inspect(request: Request) -> Outcome:
     table, settings = request.table, request.settings
-    blocks = [*data.overview(table, settings), *(caution(how_to_settle(question)) for question in table.questions)]
+    blocks = data.overview(table, settings)
     if settings.columns:
         result = run_inspection(table, settings)
-        blocks += missingness.amounts(result, table)[:1]
+        blocks += [*missingness.amounts(result, table)[:1], *map(note, result.notes)]
         blocks.append(data.variables(table, settings))
         if result.incomplete:
             blocks += [*missingness.patterns(result, table), *missingness.together(result, table)]
@@ -36,15 +44,15 @@ def impute(request: Request) -> Outcome:
     files = {
         options.output: completed_bytes(
             table,
-            result.completed,
+            result.for_file,
             suffix=suffix_of(options.output),
-            about=imputation.method_sheet(result, settings),
+            about=imputation.method_sheet(result, table, settings),
             round_filled=rounded,
             keep_dialect=settings.output.keep_dialect,
         )
     }
     if options.record:
-        record = filled_cells(table, result.completed, round_filled=rounded)
+        record = filled_cells(table, result.for_file, round_filled=rounded)
         files[options.record] = result_bytes(record, table, suffix_of(options.record))
     verdicts = [block for block in imputation.verdicts(result, table) if isinstance(block, Text)]
     return [*imputation.headline(result, table), *verdicts], files
@@ -57,7 +65,8 @@ def _draw(request: Request) -> Outcome:
     if options.record or options.round or options.keep_dialect:
         raise InputError("--record, --round and --keep-dialect are for a single completed table, not for --draws.")
     result = inference.run_inference(table, settings, request.runner)
-    return estimates.pooled(result, table), request.output(inference.long_form(table, result.draws))
+    blocks = [*account.blanks_and_doubts(table, list(result.draws[0])), *estimates.pooled(result, table)]
+    return blocks, request.output(inference.long_form(table, result.draws))
 
 
 def classify(request: Request) -> Outcome:

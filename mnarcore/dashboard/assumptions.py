@@ -7,20 +7,26 @@ import streamlit as st
 from mnarcore.dashboard import controls
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
-from mnarcore.figures.names import method_name, variable_name
+from mnarcore.dictionary import Described
+from mnarcore.dictionary.entry import Kind, Role
+from mnarcore.figures.names import level_name, mechanism_name, method_name, variable_name
 from mnarcore.imputers import METHODS
 from mnarcore.imputers.parameters import MECHANISMS
-from mnarcore.studies.selection import accepts, incomplete_measurements, select_variables
-from mnarcore.tables.text import listed
+from mnarcore.studies.selection import accepts, select_variables
+from mnarcore.studies.settings import LEVEL
+from mnarcore.tables.text import as_text, listed
 
 _TUNING_LABELS = {"penalty": "Penalty λ", "rank": "Rank", "noise_variance": "Noise variance σ²"}
 
 
 def mechanisms(visit: Visit) -> None:
-    """For each incomplete measurement, why it goes missing."""
-    declared = visit.settings.assumptions.mechanisms
-    frame = select_variables(visit.table, visit.settings)
-    names = list(dict.fromkeys([*incomplete_measurements(frame), *(name for name in declared if name in frame)]))
+    """For each incomplete variable, why it goes missing."""
+    table, declared = visit.table, visit.settings.assumptions.mechanisms
+    frame = select_variables(table, visit.settings)
+    gaps = table.lost(frame.columns).sum().sort_values(ascending=False, kind="stable")
+    names = [
+        name for name in gaps.index if (gaps[name] and table.dictionary[name].role == Role.VARIABLE) or name in declared
+    ]
 
     def store(name: str, answer: str) -> None:
         answers = {**visit.settings.assumptions.mechanisms, name: answer}
@@ -34,10 +40,25 @@ def mechanisms(visit: Visit) -> None:
             with st.container(horizontal=True):
                 for name in names:
                     label, answer = inert(variable_name(visit.table, name)), declared.get(name, "auto")
-                    menu = {"options": list(MECHANISMS), "format_func": MECHANISMS.get, "width": 270}
+                    answers = _answers(table, name) | {
+                        answer: _answers(table, name).get(answer, mechanism_name(answer))
+                    }
+                    menu = {"options": list(answers), "format_func": answers.get, "width": 270}
                     controls.control(
                         visit, st.selectbox, label, f"mechanism:{name}", answer, partial(store, name), **menu
                     )
+
+
+def _answers(table: Described, name: str) -> dict[str, str]:
+    """A scale has a high and a low end, and anything with a few levels may lose one of them more often."""
+    entry = table.dictionary[name]
+    ends = MECHANISMS if entry.kind in (Kind.MEASUREMENT, Kind.SCORE) else {"auto": MECHANISMS["ignorable"]}
+    levels = [as_text(level) for level in table.values[name].dropna().unique()] if entry.levels else []
+    return ends | {
+        LEVEL + code: f"Missing more often when {level_name(table, name, code)}"
+        for code in entry.levels
+        if code in levels
+    }
 
 
 def advanced(visit: Visit) -> None:
@@ -74,7 +95,7 @@ def reminder(visit: Visit) -> None:
     """On other pages, what was told to the imputers on the Imputation page."""
     assumptions = visit.settings.assumptions
     told = [
-        f"{variable_name(visit.table, name)}, {MECHANISMS[answer].lower()}"
+        f"{variable_name(visit.table, name)}, {mechanism_name(answer).lower()}"
         for name, answer in assumptions.mechanisms.items()
         if name in (visit.settings.columns or ())
     ]

@@ -7,6 +7,7 @@ import streamlit as st
 
 from mnarcore.catalogue import pages
 from mnarcore.dashboard import sidebar
+from mnarcore.dashboard.data.doubts import about_chosen
 from mnarcore.dashboard.jobs import explain
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit, current_visit
@@ -67,8 +68,8 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
         with st.container():
             if visit.table.synthetic and uses_table:
                 st.caption(SYNTHETIC)
-            if uses_table and name != "data" and (doubts := len(visit.table.questions) + len(visit.table.suspects)):
-                st.caption(f"Doubts about your file that are still open on the Data page: {doubts}.")
+            if uses_table and name != "data" and (doubts := len(about_chosen(visit))):
+                st.caption(f"Doubts about the chosen columns that are still open on the Data page: {doubts}.")
             if complaint := visit.take_complaint():
                 st.error(inert(complaint))
         yield visit

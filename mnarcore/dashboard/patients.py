@@ -1,5 +1,6 @@
 """The panels about one patient: a row of the table, or a new one."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.results import study_result
 from mnarcore.dashboard.visit import Visit
 from mnarcore.figures.imputation import patient_value
-from mnarcore.figures.names import method_name, variable_name, with_unit
+from mnarcore.figures.names import level_name, method_name, variable_name, with_unit
 from mnarcore.report.blocks import Chart
 from mnarcore.report.sections import imputation, risk
 from mnarcore.studies.imputation import Imputation, gives_draws, view_patient
@@ -40,7 +41,9 @@ def patient_view(visit: Visit, result: Imputation) -> None:
         "Grey is the cohort. A blue line is a recorded value; orange is a filled one, with its plausible values."
     )
     cells = view.cells[
-        view.cells.variable.isin(measurements(result.original)) & ~view.cells.value.isin([np.inf, -np.inf])
+        view.cells.variable.isin(measurements(result.values))
+        & ~view.cells.value.isin([np.inf, -np.inf])
+        & view.cells.value.notna()
     ]
     charts = []
     for _, cell in cells.sort_values("filled", ascending=False, kind="stable").head(_MOST_CHARTS).iterrows():
@@ -64,7 +67,14 @@ def new_patient(visit: Visit, classifier: str) -> None:
             label = inert(with_unit(table, name))
             field: dict[str, Any] = {"key": f"new:{table.digest}:{name}", "placeholder": "Not measured", "width": 275}
             if isinstance(known.dtype, pd.CategoricalDtype):
-                values[name] = st.selectbox(label, known.cat.categories, None, persist_state="session", **field)
+                values[name] = st.selectbox(
+                    label,
+                    known.cat.categories,
+                    None,
+                    partial(level_name, table, name),
+                    persist_state="session",
+                    **field,
+                )
             else:
                 values[name] = st.number_input(
                     label, value=None, step=1.0, format="%g", persist_state="session", **field

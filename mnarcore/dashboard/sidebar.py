@@ -39,7 +39,7 @@ def draw(visit: Visit) -> None:
         name = "Synthetic demonstration cohort" if visit.table.synthetic else visit.table.name
         st.text(f"{name}\n{len(visit.table.frame):,} rows, {len(visit.settings.columns or ())} variables")
         with st.expander("Settings"):
-            download("Save settings", SETTINGS_FILE, lambda: dump_settings(visit.settings))
+            download("Save settings", SETTINGS_FILE, lambda: dump_settings(visit.to_save()))
             uploader(visit, "Load settings", "settings-file", [".json"], load)
             controls.number(visit, "Random seed", "seed")
         st.caption("For research, not for deciding a patient's care.")

@@ -6,11 +6,18 @@ from typing import Any
 import streamlit as st
 
 from mnarcore.dashboard.jobs import Jobs
+from mnarcore.dictionary import Described, describe, read_dictionary
+from mnarcore.dictionary.cells import Corrections, from_cells, merged
+from mnarcore.dictionary.entry import Role
+from mnarcore.dictionary.files import in_full, only_changes
 from mnarcore.errors import InputError
 from mnarcore.execution import shared_runner, warm_up
-from mnarcore.studies.selection import guess_settings, is_usable, resolve
-from mnarcore.studies.settings import ONE_VARIABLE, Settings
-from mnarcore.tables import ReadOptions, Table, guess_predictors, load_demo, read_table
+from mnarcore.studies.selection import prepare
+from mnarcore.studies.settings import ONE_VARIABLE, OutputSettings, Settings
+from mnarcore.tables import ReadOptions, Table, load_demo, read_table
+from mnarcore.tables.assembly import assemble
+
+_FRESH = Settings(output=OutputSettings(round_filled=True))
 
 
 @dataclass(frozen=True)
@@ -29,65 +36,151 @@ class Refusal:
 
 
 class Visit:
-    """`settings` is the one record of the visitor's choices, and always fits `table`."""
+    """`settings` is the one record of the visitor's choices, and always fits `table`.
+
+    The variables follow from the dictionary, but for those that the visitor has put in or taken out by hand.
+    """
 
     def __init__(self) -> None:
         self.jobs = Jobs()
         self._complaint: str | None = None
         self.open_demo()
 
-    def _use(self, upload: Upload | None, table: Table, settings: Settings) -> None:
-        if getattr(self, "table", table).digest != table.digest:
+    def _use(self, table: Described, settings: Settings) -> None:
+        if getattr(self, "table", table).read.digest != table.read.digest:
             self.jobs.clear()
-        self.upload, self.table, self.settings = upload, table, settings
+        self.table, self.settings = table, settings
+
+    def _begin(self, upload: Upload | None, table: Described, settings: Settings) -> None:
+        self._use(table, settings)
+        self.upload = upload
         self.refusal: Refusal | None = None
+        self.dictionary_notes: list[str] = []
+        guessed = prepare(table, replace(settings, columns=None))[1].columns or ()
+        chosen = settings.columns or ()
+        self._by_hand = {name: name in chosen for name in {*guessed} ^ {*chosen}}
+        self._positives: dict[str | None, str | None] = {}
+        self._let_go: dict[str, str] = {}
 
     def open_demo(self) -> None:
-        table = load_demo()
-        self._use(None, table, guess_settings(table))
+        self._begin(None, *prepare(load_demo(), _FRESH, guess_outcome=True))
 
     def open_upload(self, upload: Upload, options: ReadOptions) -> None:
         """Read a file, or the same file in another way. If that fails, the table in use stays."""
         try:
             table = read_table(upload.content, options, name=upload.name)
-            same = upload is self.upload and list(table.frame.columns) == list(self.table.frame.columns)
-            settings = self._carried_over(table) if same else guess_settings(table)
+            if upload is self.upload and list(table.frame.columns) == list(self.table.frame.columns):
+                self._redo(table, reading=options)
+                self.refusal = None
+            else:
+                self._begin(upload, *prepare(table, replace(_FRESH, reading=options), guess_outcome=True))
         except InputError as error:
             self.refusal = Refusal(upload, options, str(error))
-        else:
-            self._use(upload, table, replace(settings, reading=options))
 
-    def _carried_over(self, table: Table) -> Settings:
-        """The same choices, with the variables that the new reading made usable."""
-        before, now = (guess_predictors(each, self.settings.outcome) for each in (self.table, table))
-        kept = [name for name in self.settings.columns or () if is_usable(table.frame[name])]
-        return resolve(table, replace(self.settings, columns=(*kept, *(name for name in now if name not in before))))
+    def answer(self, options: ReadOptions) -> None:
+        """The same cells, under other answers to the questions and suspects."""
+        assert self.table._origin is not None
+        self._redo(assemble(self.table._origin, options), reading=options)
+
+    def _redo(self, table: Table, by_hand: dict[str, bool] | None = None, **changes: Any) -> None:
+        """Take the changes whole, or not at all, with the variables and the patient that follow from them."""
+        by_hand = self._by_hand if by_hand is None else by_hand
+        open_choices: dict[str, Any] = {"columns": None, "also_filled": None, "patient_id": None}
+        table, settings = prepare(table, replace(self.settings, **open_choices | changes))
+        columns = tuple(
+            name
+            for name in table.frame
+            if by_hand.get(name, name in (settings.columns or ()))
+            and name not in (settings.outcome, settings.patient_id)
+        )
+        self._use(*prepare(table, replace(settings, columns=columns)))
+        self._by_hand = by_hand
+        # A choice that names a variable is let go while that is left out, and comes back with it.
+        for path in self.settings.column_paths(ONE_VARIABLE):
+            if (name := self.settings.get(path) or self._let_go.pop(path, None)) and name not in columns:
+                self._let_go[path] = name
+            self.change(path, name if name in columns else None)
 
     def adopt(self, settings: Settings) -> None:
         """Take saved settings whole, or not at all."""
-        upload, table = self.refusal.upload if self.refusal else self.upload, self.table
+        upload, table = self.refusal.upload if self.refusal else self.upload, self.table.read
         try:
             if upload is not None:
                 table = read_table(upload.content, settings.reading, name=upload.name)
             elif settings.reading != ReadOptions():
                 raise InputError("They say how to read an uploaded file, and none is open.")
-            self._use(upload, table, resolve(table, settings))
+            table, settings = prepare(table, settings)
+            said = _changes_only(table, settings, settings.dictionary)
+            if settings.patient_id and said.get(settings.patient_id, {}).get("role") != Role.PATIENT:
+                unnamed = prepare(table, replace(settings, dictionary=said, patient_id=None))[1].patient_id
+                said = said if unnamed == settings.patient_id else _with_role(said, settings.patient_id, Role.PATIENT)
+            self._begin(upload, *prepare(table, replace(settings, dictionary=said)))
         except InputError as error:
             raise InputError(f"These settings do not fit the open table, so open their table first. {error}") from None
+
+    def to_save(self) -> Settings:
+        """With an uploaded table's whole dictionary, so that no later release guesses otherwise."""
+        return self.settings if self.upload is None else replace(self.settings, dictionary=in_full(self.table))
 
     def change(self, path: str, value: Any) -> None:
         self.settings = self.settings.set(path, value)
 
     def choose_outcome(self, outcome: str | None) -> None:
-        columns = tuple(name for name in self.settings.columns or () if name != outcome)
-        self.settings = resolve(self.table, replace(self.settings, outcome=outcome, positive=None, columns=columns))
+        self._positives[self.settings.outcome] = self.settings.positive
+        said = _with_role(self.settings.dictionary, None, Role.OUTCOME)
+        self._redo(self.table, dictionary=said, outcome=outcome, positive=self._positives.get(outcome))
+
+    def choose_patient(self, patient: str | None) -> None:
+        said = _with_role(self.settings.dictionary, patient, Role.PATIENT)
+        # Left alone, the guess would find the same identifier again, or another.
+        while patient is None and (guess := describe(self.table, said).the(Role.PATIENT)):
+            said = merged(said, {guess: {"role": str(Role.NOT_ANALYSED)}})
+        self._redo(self.table, dictionary=said)
 
     def choose_columns(self, columns: list[str]) -> None:
-        """Choose the variables, and let go of any choice that named one which is now left out."""
-        self.change("columns", tuple(columns))
-        for path in self.settings.column_paths(ONE_VARIABLE):
-            if self.settings.get(path) not in columns:
-                self.change(path, None)
+        changed = {*columns} ^ {*(self.settings.columns or ())}
+        self._redo(self.table, self._by_hand | {name: name in columns for name in changed})
+
+    def correct(self, corrections: Corrections) -> None:
+        """Lay corrections over the dictionary. A role that only one column can have is taken from any other."""
+        said, changes = dict(self.settings.dictionary), dict[str, Any]()
+        roles = {
+            name: from_cells(name, cells).get("role") for name, cells in corrections.items() if name in self.table.frame
+        }
+        roles = {name: role for name, role in roles.items() if role}
+        for role in (Role.OUTCOME, Role.PATIENT, Role.CENTRE, Role.VISIT_TIME):
+            said = _with_role(said, None, role) if role in roles.values() else said
+        outcome = self.settings.outcome
+        if roles.get(str(outcome), Role.OUTCOME) != Role.OUTCOME or Role.OUTCOME in (
+            roles[n] for n in roles if n != outcome
+        ):
+            self._positives[outcome], changes = self.settings.positive, {"outcome": None, "positive": None}
+        elif corrections.get(str(outcome), {}).keys() & {"kind", "levels", "missing_codes"}:
+            changes = {"positive": None}
+        # The list of codes that the visitor now gives replaces those from earlier answers.
+        reading, table = self.settings.reading, self.table
+        codes = {n: kept for n, kept in reading.missing_codes.items() if "missing_codes" not in corrections.get(n, {})}
+        read: Table = table
+        if codes != reading.missing_codes and table._origin is not None:
+            changes["reading"] = replace(reading, missing_codes=codes)
+            read = assemble(table._origin, changes["reading"])
+        by_hand = {name: chosen for name, chosen in self._by_hand.items() if name not in roles}
+        self._redo(read, by_hand, dictionary=merged(said, corrections), **changes)
+
+    def open_dictionary(self, upload: Upload) -> None:
+        corrections, notes = read_dictionary(upload.content, self.table.read)
+        shown = in_full(self.table)
+        # Of a file that was downloaded from here, only the cells that have been edited are corrections.
+        edited = {
+            name: {key: text for key, text in cells.items() if shown.get(name, {}).get(key) != text}
+            for name, cells in corrections.items()
+        }
+        self.correct({name: cells for name, cells in edited.items() if cells})
+        self.dictionary_notes = notes
+
+    def forget_corrections(self) -> None:
+        self._redo(self.table, {}, dictionary={})
+        self.dictionary_notes = []
 
     def complain(self, message: str) -> None:
         """Keep a refusal that arose in a widget's callback, to be shown at the top of the page."""
@@ -96,6 +189,21 @@ class Visit:
     def take_complaint(self) -> str | None:
         message, self._complaint = self._complaint, None
         return message
+
+
+def _with_role(corrections: Corrections, column: str | None, role: Role) -> dict[str, dict[str, str]]:
+    """With the role given to this column alone, or to none."""
+    kept = {
+        name: {key: text for key, text in cells.items() if from_cells(name, {key: text}) != {"role": role}}
+        for name, cells in corrections.items()
+    }
+    return merged(
+        {name: cells for name, cells in kept.items() if cells}, {column: {"role": str(role)}} if column else {}
+    )
+
+
+def _changes_only(table: Table, settings: Settings, corrections: Corrections) -> dict[str, dict[str, str]]:
+    return only_changes(corrections, lambda said: prepare(table, replace(settings, dictionary=merged(said, {})))[0])
 
 
 @st.cache_resource(scope="session", on_release=Jobs.cancel_all, show_spinner=False)

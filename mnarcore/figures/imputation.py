@@ -86,7 +86,7 @@ def mechanism_curve(imputation: Imputation, table: Table, column: str) -> go.Fig
     chance = imputation.imputer.missing_probability(column, values)
     line = {"color": colour(imputation.method), "width": 3}
     figure.add_scatter(x=values, y=chance, mode="lines", line=line, name="At this value")
-    overall = [imputation.original[column].isna().mean()] * 2
+    overall = [len(gaps := imputation.filled_values(column)) / (len(gaps) + len(imputation.recorded(column)))] * 2
     figure.add_scatter(x=values[[0, -1]], y=overall, mode="lines", line={"color": GREY, "dash": "dot"}, name="Overall")
     return figure.update_yaxes(tickformat=".0%", hoverformat=".0%", range=[0, 1.02])
 

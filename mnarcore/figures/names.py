@@ -5,11 +5,15 @@ import re
 
 import pandas as pd
 
+from mnarcore.dictionary import Described
 from mnarcore.imputers import METHODS
+from mnarcore.imputers.parameters import MECHANISMS
 from mnarcore.prediction.classifiers import find_classifier
 from mnarcore.studies.classification import COMPARATORS, UNFILLED
 from mnarcore.studies.evaluation import STRATEGIES
+from mnarcore.studies.settings import LEVEL
 from mnarcore.tables import Table
+from mnarcore.tables.text import as_text
 
 BLANK = "–"
 
@@ -25,6 +29,15 @@ def classifier_name(key: str) -> str:
     return find_classifier(key).label
 
 
+def mechanism_name(answer: str) -> str:
+    """A declared mechanism in words."""
+    return (
+        f"Missing more often when it is '{answer.removeprefix(LEVEL)}'"
+        if answer.startswith(LEVEL)
+        else MECHANISMS[answer]
+    )
+
+
 def model_name(method: str, classifier: str) -> str:
     """The name of a method followed by a classifier."""
     if method == UNFILLED or method in STRATEGIES:
@@ -34,6 +47,8 @@ def model_name(method: str, classifier: str) -> str:
 
 def variable_name(table: Table, column: str) -> str:
     """A column's plain name, with its own name too where another column has the same plain one."""
+    if column not in table.variables:  # the term that marks where a condition holds
+        return column
     label = table.variables[column].label
     shared = sum(variable.label == label for variable in table.variables.values()) > 1
     return f"{label} [{column}]" if shared else label
@@ -41,7 +56,7 @@ def variable_name(table: Table, column: str) -> str:
 
 def with_unit(table: Table, column: str) -> str:
     """A column's plain name and unit."""
-    unit = table.variables[column].unit
+    unit = table.variables[column].unit if column in table.variables else None
     return variable_name(table, column) + (f" ({unit})" if unit else "")
 
 
@@ -52,12 +67,18 @@ def in_plain_names(table: Table, text: str) -> str:
     return re.sub(rf"'({names})'|{operand}", lambda found: variable_name(table, found[found.lastindex or 0]), text)
 
 
+def level_name(table: Table, column: str, level: object) -> str:
+    """A code's label, or else the code."""
+    return table.variables[column].levels.get(as_text(level)) or as_text(level)
+
+
 def term_name(table: Table, column: str, level: object, per: float | None = None) -> str:
     """A category's level or a measurement and, given `per`, the contrast that its odds ratio is for."""
     if pd.notna(level) and level != "":
-        reference = "" if per is None else f" against {table.frame[column].cat.categories[0]}"
-        return f"{variable_name(table, column)}: {level}{reference}"
-    if per is None:
+        values = (table.values if isinstance(table, Described) else table.frame)[column]
+        reference = "" if per is None else f" against {level_name(table, column, values.cat.categories[0])}"
+        return f"{variable_name(table, column)}: {level_name(table, column, level)}{reference}"
+    if per is None or column not in table.variables:
         return with_unit(table, column)
     return f"{variable_name(table, column)}, per {quantity(table, column, per)}"
 

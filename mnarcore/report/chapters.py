@@ -1,5 +1,6 @@
 """Each study's chapters in the report, put together from the sections that the pages show."""
 
+from mnarcore.dictionary import Described
 from mnarcore.figures.imputation import mechanism_curve
 from mnarcore.figures.names import classifier_name, method_name, variable_name
 from mnarcore.imputers import METHODS
@@ -22,7 +23,7 @@ _SMALLEST_GROUP = 10
 
 
 def missing_values(result: Inspection, table: Table, settings: Settings) -> list[Block]:
-    blocks = missingness.amounts(result, table)
+    blocks = [*missingness.amounts(result, table), *map(note, result.notes)]
     if not result.incomplete:
         return blocks
     gaps = result.summary.set_index("variable").missing
@@ -48,7 +49,7 @@ def mechanisms(result: Imputation, table: Table, settings: Settings) -> list[Blo
     return blocks
 
 
-def filled_values(result: Imputation, table: Table, settings: Settings) -> list[Block]:
+def filled_values(result: Imputation, table: Described, settings: Settings) -> list[Block]:
     columns = result.filled_measurements
     blocks = [
         *imputation.headline(result, table),

@@ -19,7 +19,8 @@ from mnarcore.execution import Runner
 from mnarcore.report import manuscript
 from mnarcore.report.blocks import RESEARCH_USE, SYNTHETIC, Block, caution, heading, items, note
 from mnarcore.report.sections import data
-from mnarcore.studies.selection import resolve, select_outcome, select_variables
+from mnarcore.studies.outcomes import select_response
+from mnarcore.studies.selection import prepare, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 from mnarcore.version import __version__
@@ -53,10 +54,9 @@ def build_report(
     bytes
         One HTML file, in UTF-8.
     """
-    settings = resolve(table, settings)
+    table, settings = prepare(table, settings)
     select_variables(table, settings)
-    if settings.outcome is not None:
-        select_outcome(table, settings)
+    select_response(table, settings)
     results = _run_studies(table, settings, runner, known or {})
     reading = items([*guesses, *table.notes]) or [note("Nothing had to be assumed.")]
     chapters = {
@@ -79,6 +79,7 @@ def build_report(
         if write_up.methods and not isinstance(result, InputError)
     ]
     chapters |= {"Limits": manuscript.limits(), "Methods": manuscript.methods(table, settings, accounts)}
+    chapters["Data dictionary"] = [data.dictionary(table)]
     return _render(table, chapters).encode()
 
 

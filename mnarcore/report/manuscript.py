@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable
 from importlib.metadata import version
 
 from mnarcore.figures.classification import threshold_name
-from mnarcore.figures.names import method_name, number, variable_name
+from mnarcore.figures.names import mechanism_name, method_name, number, variable_name
 from mnarcore.imputers import METHODS
-from mnarcore.imputers.parameters import MECHANISMS
 from mnarcore.prediction.classifiers import find_classifier
 from mnarcore.report.blocks import RESEARCH_USE, Block, heading, items, note
 from mnarcore.studies.check import Check
@@ -78,7 +77,7 @@ def methods(table: Table, settings: Settings, accounts: Iterable[Callable[[Cite]
         f"data missing not at random {cite('sportisse')}.",
     ]
     if declared := {name: answer for name, answer in settings.assumptions.mechanisms.items() if answer != "auto"}:
-        told = (f"{variable_name(table, name)} {MECHANISMS[answer].lower()}" for name, answer in declared.items())
+        told = (f"{variable_name(table, name)} {mechanism_name(answer).lower()}" for name, answer in declared.items())
         sentences.append(f"Methods that model the mechanism were told the following: {listed(told, 99)}.")
     sentences += filter(None, (account(cite) for account in accounts))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn"))

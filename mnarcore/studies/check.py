@@ -5,13 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
+from mnarcore.dictionary import Described
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.filling import Filler
 from mnarcore.missingness import ampute, mar_driver
 from mnarcore.studies.imputation import INTERVAL_LEVEL
-from mnarcore.studies.selection import accepts, configure_imputer, exact_relations, measurements, resolve, select_finite
+from mnarcore.studies.selection import (
+    accepts,
+    configure_filler,
+    exact_relations,
+    measurements,
+    prepare,
+    select_finite,
+)
 from mnarcore.studies.settings import CheckSettings, Settings
 from mnarcore.tables import Table
 
@@ -52,13 +60,21 @@ def default_rate(values: pd.Series) -> float:
     return min(0.99, max(PAPER_RATE, round(share + 0.2 * (1 - share), 2)))
 
 
-def _fill_hidden(imputer: Any, frame: pd.DataFrame, column: str, hidden: np.ndarray) -> tuple[pd.DataFrame, bool]:
+def scorable_rows(table: Described, column: str) -> np.ndarray:
+    """Those where the column applies, and is either a gap or a value recorded on that very row."""
+    own = table.frame[column].notna() & table.values[column].notna()
+    return (own | table.lost([column])[column]).to_numpy()
+
+
+def _fill_hidden(filler: Filler, frame: pd.DataFrame, column: str, hidden: np.ndarray) -> tuple[pd.DataFrame, bool]:
     amputed = frame.assign(**{column: frame[column].mask(hidden)})
-    fitted = clone(imputer)
-    cells = pd.DataFrame({"true": frame[column][hidden], "filled": fitted.fit_transform(amputed)[column][hidden]})
-    if hasattr(fitted, "interval"):
-        cells["lower"], cells["upper"] = (end[column] for end in fitted.interval(amputed[hidden], level=INTERVAL_LEVEL))
-    return cells.astype(float), bool(fitted.converged_)
+    fitted = filler.fit(amputed)
+    # The imputer's own answer: hidden cells do apply, whatever the fills of the columns that decide it.
+    cells = pd.DataFrame({"true": frame[column][hidden], "filled": fitted.unchecked(amputed)[column][hidden]})
+    if hasattr(fitted.imputer, "interval"):
+        rows = amputed if filler.context.visits is not None else amputed[hidden]
+        cells["lower"], cells["upper"] = (end[column] for end in fitted.interval(rows, INTERVAL_LEVEL))
+    return cells.astype(float), bool(fitted.imputer.converged_)
 
 
 def score_cells(cells: pd.DataFrame, rounding: float = 0.0) -> dict[str, float]:
@@ -105,7 +121,7 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
     >>> bool(result.scores.bias[0] > 0)  # the mean is too high for hidden low values
     True
     """
-    settings = resolve(table, settings)
+    table, settings = prepare(table, settings)
     frame = select_finite(table, settings)
     chosen = settings.check
     if not chosen.methods:
@@ -115,24 +131,25 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
         raise InputError(
             f"'{column}' is not one of the chosen measurements, so its values cannot be hidden and scored."
         )
-    rate = chosen.rate or default_rate(frame[column])
+    rows = scorable_rows(table, column)
+    rate = chosen.rate or default_rate(frame[column][rows])
     driver = str(chosen.driver or mar_driver(frame, column)) if chosen.mechanism == "mar" else None
     how: dict[str, Any] = {"mechanism": chosen.mechanism, "link": chosen.link, "strength": chosen.strength}
-    masks = [
-        ampute(frame, column, rate=rate, driver=driver, rng=np.random.default_rng([settings.seed, repeat]), **how)
-        for repeat in range(chosen.repeats)
-    ]
+    masks = np.zeros((chosen.repeats, len(frame)), bool)
+    for repeat, mask in enumerate(masks):
+        rng = np.random.default_rng([settings.seed, repeat])
+        mask[rows] = ampute(frame[rows], column, rate=rate, driver=driver, rng=rng, **how)
     relations = exact_relations(frame, settings, column)
     if chosen.drop_related:
         frame = frame.drop(columns=list({name for relation in relations for name in relation.columns} - {column}))
     runs = {}
     for method in chosen.methods:
-        imputer = configure_imputer(method, table, settings, frame)
+        filler = configure_filler(method, table, settings, frame)
         if relations and accepts(method, "relations"):
             if settings.assumptions.use_relations and not chosen.drop_related:
-                runs[method, True] = imputer
-            imputer = clone(imputer).set_params(relations=None)
-        runs[method, False] = imputer
+                runs[method, True] = filler
+            filler = filler.with_parameters(relations=None)
+        runs[method, False] = filler
     keys = [(repeat, *run) for repeat in range(chosen.repeats) for run in runs]
     tasks = [(runs[method, arithmetic], frame, column, masks[repeat]) for repeat, method, arithmetic in keys]
     decimals = table.variables[column].decimals
@@ -145,14 +162,14 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
         scores.append(run | score_cells(cells, rounding) | {"converged": converged})
         if repeat == 0:
             first.append(cells[["true", "filled"]].assign(method=method, arithmetic=arithmetic))
-    before = float(frame[column].isna().mean())
+    before = float(frame[column][rows].isna().mean())
     return Check(
         settings=replace(chosen, column=column, rate=rate, driver=driver),
         column=column,
         scores=pd.DataFrame(scores),
         cells=pd.concat(first, ignore_index=True),
         share_before=before,
-        share_after=before + float(np.mean(masks)),
+        share_after=before + float(masks[:, rows].mean()),
         formulas=tuple(map(str, relations)),
     )
 

@@ -3,21 +3,25 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.filling import Filler, StandIns
 from mnarcore.imputers import METHODS
 from mnarcore.prediction.classifiers import two_step_classifiers
 from mnarcore.prediction.decisions import fit_decider
 from mnarcore.prediction.splits import MIN_PER_CLASS
 from mnarcore.statistics.metrics import score_predictions
-from mnarcore.studies.selection import Labelled, configure_imputer, resolve, select_labelled
+from mnarcore.studies.outcomes import Labelled, select_labelled
+from mnarcore.studies.selection import (
+    configure_filler,
+    prepare,
+)
 from mnarcore.studies.settings import ClassifierSettings, Settings
 from mnarcore.tables import Table
 
@@ -64,14 +68,13 @@ class Classification:
         return int(self.scores.split.max())
 
 
-def fill_split(imputer: Any, train: pd.DataFrame, test: pd.DataFrame) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
-    """Fit a copy of the imputer on the training rows alone, and complete both sides.
+def fill_split(filler: Filler, train: pd.DataFrame, test: pd.DataFrame) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
+    """The imputer as fitted on the training rows alone, and both sides completed.
 
     A variable with no value in the training rows teaches nothing, and is dropped.
     """
-    fitted = clone(imputer)
-    taught = train.columns[train.notna().any()]
-    return fitted, fitted.fit_transform(train)[taught], fitted.transform(test)[taught]
+    fitted, taught = filler.fit(train), train.columns[train.notna().any()]
+    return fitted.imputer, fitted.transform(train)[taught], fitted.transform(test)[taught]
 
 
 def _with_indicators(filled: pd.DataFrame, original: pd.DataFrame, columns: pd.Index) -> pd.DataFrame:
@@ -80,10 +83,12 @@ def _with_indicators(filled: pd.DataFrame, original: pd.DataFrame, columns: pd.I
 
 
 def predict_split(
-    method: str, imputer: Any, data: Labelled, split: tuple[np.ndarray, np.ndarray], settings: Settings
+    method: str, filler: Filler, data: Labelled, split: tuple[np.ndarray, np.ndarray], settings: Settings
 ) -> tuple[pd.DataFrame, bool]:
     """One method's predictions for one split's test rows, and whether its imputer converged."""
-    train, test = (data.features.iloc[rows] for rows in split)
+    recorded = [data.features.iloc[rows] for rows in split]
+    stand_ins = StandIns(data.context, recorded[0])
+    train, test = map(stand_ins.recorded, recorded)
     outcome, kinds, converged = data.outcome[split[0]], two_step_classifiers(), True
     complete = test.notna().all(axis=1).to_numpy()
     scorable = np.ones(len(test), bool)
@@ -95,7 +100,8 @@ def predict_split(
         taught = train.columns[train.notna().any()]
         train, test = train[taught], test[taught]
     else:
-        fitted, filled_train, filled_test = fill_split(imputer, train, test)
+        fitted, *filled = fill_split(filler, *recorded)
+        filled_train, filled_test = map(stand_ins.completed, filled)
         converged = bool(fitted.converged_)
         if method == INDICATORS:
             gappy = train.columns[train.isna().any()]
@@ -115,16 +121,18 @@ def predict_split(
 
 def iter_classification(table: Table, settings: Settings, runner: Runner | None = None) -> Iterator[Classification]:
     """The results so far, after each split."""
-    settings = resolve(table, settings)
+    table, settings = prepare(table, settings)
     chosen = settings.classifier
     if not chosen.methods:
         raise InputError("Choose at least one method to compare.")
     data = select_labelled(table, settings)
-    imputers = {method: configure_imputer(method, table, settings, data.features) for method in chosen.methods}
+    configure = partial(configure_filler, table=table, settings=settings, features=data.features, predicting=True)
+    imputers = {method: configure(method) for method in chosen.methods}
     if chosen.comparators:
-        imputers |= dict.fromkeys(COMPARATORS, configure_imputer("mean", table, settings, data.features))
+        imputers |= dict.fromkeys(COMPARATORS, configure("mean"))
     splits = data.splits(chosen.splits, settings.seed)
     tasks = [(method, imputer, data, split, settings) for split in splits for method, imputer in imputers.items()]
+    incomplete = int(table.lost(data.features.columns).loc[data.features.index].any(axis=1).sum())
     predictions, scores, unconverged = [], [], {}
     for done, (lines, converged) in enumerate(run_tasks(predict_split, tasks, runner, "Training and testing"), 1):
         lines.insert(2, "split", (done - 1) // len(imputers) + 1)
@@ -141,7 +149,7 @@ def iter_classification(table: Table, settings: Settings, runner: Runner | None 
                 variables=tuple(data.features.columns),
                 rows=len(data.outcome),
                 events=int(data.outcome.sum()),
-                incomplete_rows=int(data.features.isna().any(axis=1).sum()),
+                incomplete_rows=incomplete,
                 notes=(*data.notes, *unconverged.values()),
             )
 

@@ -1,16 +1,26 @@
 """Completing the chosen variables with one method, or with several side by side."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mnarcore import progress
+from mnarcore.dictionary import Described
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.filling import Filler
 from mnarcore.imputers import METHODS
-from mnarcore.studies.selection import configure_imputer, incomplete_measurements, resolve, select_variables
+from mnarcore.studies.selection import (
+    also_filled,
+    configure_filler,
+    measurements,
+    prepare,
+    select_variables,
+)
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 
@@ -20,12 +30,24 @@ INTERVAL_LEVEL = 0.9
 
 @dataclass(frozen=True)
 class Imputation:
-    """The variables before and after, with the fitted imputer, whose attributes depend on the method."""
+    """The variables before and after, with the fitted imputer, whose attributes depend on the method.
+
+    `completed` has every recorded cell as it was, and is blank where a value does not apply. `afterwards` holds the
+    columns that were filled from those, and `values` the variables as the imputer saw them.
+    """
 
     method: str
     imputer: Any
     original: pd.DataFrame
     completed: pd.DataFrame
+    afterwards: pd.DataFrame = field(default_factory=pd.DataFrame)
+    values: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    filler: Any = field(default=None, repr=False)
+
+    @property
+    def for_file(self) -> pd.DataFrame:
+        """Every column that has filled cells, for `completed_bytes`."""
+        return self.completed.assign(**self.afterwards)
 
     @cached_property
     def filled(self) -> pd.DataFrame:
@@ -35,7 +57,9 @@ class Imputation:
     @cached_property
     def filled_measurements(self) -> list[str]:
         """The quantities that had gaps, starting with the one whose filled values stand out most."""
-        return sorted(incomplete_measurements(self.original), key=lambda name: -abs(self.shift(name)))
+        names = [name for name in measurements(self.values) if len(self.filled_values(name))]
+        names.sort(key=lambda name: -self.filled[name].sum())
+        return sorted(names, key=lambda name: -abs(self.shift(name)))
 
     def shift(self, column: str) -> float:
         """The filled mean minus the recorded one, in standard deviations."""
@@ -43,16 +67,33 @@ class Imputation:
         return (self.filled_values(column).mean() - seen.mean()) / seen.std()
 
     def recorded(self, column: str) -> pd.Series:
-        """A quantity's finite values."""
-        return self.original[column][np.isfinite(self.original[column])]
+        """A quantity's finite values, without those in doubt."""
+        return self.values[column][np.isfinite(self.values[column]) & self.original[column].notna()]
 
     def filled_values(self, column: str) -> pd.Series:
-        """What was put in one column's gaps."""
-        return self.completed[column][self.original[column].isna()].dropna()
+        """What was put in one column's gaps. A value beyond a limit was no gap."""
+        unknown = self.filler.context.near_their_limits(self.values[[column]])[column].isna()
+        return self.completed[column][self.filled[column] & unknown]
 
 
-def _complete(method: str, imputer: Any, frame: pd.DataFrame) -> Imputation:
-    return Imputation(method, imputer, frame, imputer.fit_transform(frame))
+def _complete(filler: Filler, frame: pd.DataFrame) -> tuple[Filler, pd.DataFrame]:
+    with progress.stage(0, 0.7):
+        fitted = filler.fit(frame)
+    with progress.stage(0.7, 1):
+        return fitted, fitted.for_file(frame, fitted.transform(frame))
+
+
+def _imputations(
+    table: Described, settings: Settings, methods: Sequence[str], runner: Runner | None, activity: str
+) -> list[Imputation]:
+    frame = select_variables(table, settings)
+    tasks = [(configure_filler(method, table, settings, frame), frame) for method in methods]
+    return [
+        Imputation(
+            method, fitted.imputer, table.frame[frame.columns], table.as_recorded(filled), values=frame, filler=fitted
+        )
+        for method, (fitted, filled) in zip(methods, run_tasks(_complete, tasks, runner, activity), strict=True)
+    ]
 
 
 def run_imputation(table: Table, settings: Settings, runner: Runner | None = None) -> Imputation:
@@ -79,21 +120,26 @@ def run_imputation(table: Table, settings: Settings, runner: Runner | None = Non
     >>> int(result.completed.isna().sum().sum())
     0
     """
-    settings = resolve(table, settings)
-    frame = select_variables(table, settings)
-    task = (settings.method, configure_imputer(settings.method, table, settings, frame), frame)
-    [imputation] = run_tasks(_complete, [task], runner, "Filling the gaps")
-    return imputation
+    table, settings = prepare(table, settings)
+    late = also_filled(table, settings)
+    with progress.stage(0, 0.5 if late else 1):
+        [imputation] = _imputations(table, settings, [settings.method], runner, "Filling the gaps")
+    if not late:
+        return imputation
+    # A fit of their own, so that what they know of the outcome cannot reach the variables.
+    frame = table.values[[*imputation.values, *late]]
+    task = (configure_filler(settings.method, table, settings, frame), frame)
+    with progress.stage(0.5, 1):
+        [(_, filled)] = run_tasks(_complete, [task], runner, "Filling the later columns")
+    return replace(imputation, afterwards=table.as_recorded(filled[late]))
 
 
 def run_side_by_side(table: Table, settings: Settings, runner: Runner | None = None) -> list[Imputation]:
     """Complete the variables once with each of several methods."""
-    settings = resolve(table, settings)
-    frame = select_variables(table, settings)
+    table, settings = prepare(table, settings)
     if not settings.output.side_by_side:
         raise InputError("Choose at least one method to compare.")
-    tasks = [(key, configure_imputer(key, table, settings, frame), frame) for key in settings.output.side_by_side]
-    return list(run_tasks(_complete, tasks, runner, "Filling the gaps with each method"))
+    return _imputations(table, settings, settings.output.side_by_side, runner, "Filling the gaps with each method")
 
 
 def summarise_filled(imputation: Imputation) -> pd.DataFrame:
@@ -124,9 +170,9 @@ def gives_draws(method: str) -> bool:
     return hasattr(METHODS[method], "sample")
 
 
-def draw_row(imputer: Any, row: pd.DataFrame) -> pd.DataFrame:
-    """Plausible completions of one row, one to a line."""
-    return pd.concat(imputer.sample(row, PATIENT_DRAWS), ignore_index=True)
+def draw_row(filler: Filler, rows: pd.DataFrame, label: object) -> pd.DataFrame:
+    """Plausible completions of one of a patient's rows, one to a line."""
+    return pd.concat([draw.loc[[label]] for draw in filler.sample(rows, PATIENT_DRAWS)], ignore_index=True)
 
 
 @dataclass(frozen=True)
@@ -139,15 +185,15 @@ class PatientView:
 
 def view_patient(imputation: Imputation, position: int) -> PatientView:
     """A row's observed values, and each filled value with its interval."""
-    row = imputation.original.iloc[[position]]
-    draws = draw_row(imputation.imputer, row)
-    lower, upper = imputation.imputer.interval(row, level=INTERVAL_LEVEL)
+    label, filler = imputation.values.index[position], imputation.filler
+    rows = imputation.values.loc[filler.context.fellow_rows(label)]
+    draws = draw_row(filler, rows, label)
+    lower, upper = (end.loc[label] for end in filler.interval(rows, INTERVAL_LEVEL))
     records = []
-    for name in row.columns:
-        value = imputation.completed[name].iloc[position]
-        filled = bool(pd.isna(row[name].iloc[0]) and pd.notna(value))
-        if filled and pd.api.types.is_numeric_dtype(row[name]):
-            spread = (lower[name].iloc[0], upper[name].iloc[0], _unlikely_middle(draws[name].to_numpy(float)))
+    for name in rows.columns:
+        value, filled = imputation.completed[name].loc[label], bool(imputation.filled[name].loc[label])
+        if filled and pd.api.types.is_numeric_dtype(rows[name]):
+            spread = (lower[name], upper[name], _unlikely_middle(draws[name].dropna().to_numpy(float)))
         else:
             spread = (np.nan, np.nan, None)
         records.append((name, value, filled, *spread))

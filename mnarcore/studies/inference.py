@@ -5,49 +5,55 @@ Nothing that predicts may use these imputations.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mnarcore import progress
+from mnarcore.dictionary import Described
+from mnarcore.dictionary.entry import Role
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.filling import Context, Filler, StandIns
 from mnarcore.prediction.design import design_matrix
 from mnarcore.statistics.logistic import fit_logistic
 from mnarcore.statistics.pooling import rubin
+from mnarcore.studies.outcomes import Response, select_response, select_terms
 from mnarcore.studies.risk import term_steps
 from mnarcore.studies.selection import (
-    configure_imputer,
+    also_filled,
+    configure_filler,
     measurements,
-    patient_codes,
-    resolve,
+    prepare,
     select_finite,
-    select_outcome,
 )
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
+from mnarcore.tables.text import quoted
+from mnarcore.tables.writing.completed import as_spelt
 
 METHOD = "adaptive"
+# Keeps the imputer's form of the outcome apart from the recorded one, on which conditions may turn.
+_AS_OUTCOME = " (outcome)"
 _Z95 = 1.959964
 
 
 def draw_with_outcome(
-    imputer: Any, frame: pd.DataFrame, outcome: pd.Series | None, count: int
-) -> tuple[list[pd.DataFrame], list[str]]:
-    """Multiple imputations of `frame`, from a model that also sees the outcome when there is one, and its notes."""
-    joined = frame if outcome is None else frame.join(outcome.map({0: "no", 1: "yes"}).astype("category"))
+    filler: Filler, frame: pd.DataFrame, response: Response, count: int
+) -> tuple[list[pd.DataFrame], Filler]:
+    """Multiple imputations of `frame`, from a model that also sees the outcome when there is one, and that model."""
+    joined = frame.join(response.columns.drop(columns=frame.columns, errors="ignore").add_suffix(_AS_OUTCOME))
     with progress.stage(0, 0.6):
-        imputer.fit(joined)
+        fitted = filler.fit(joined)
     with progress.stage(0.6, 1):
-        return [draw[frame.columns] for draw in imputer.sample(joined, count)], imputer.notes_
+        return [draw[frame.columns] for draw in fitted.sample(joined, count)], fitted
 
 
 def pool_means(draws: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
-    """Rubin's rules for the mean of each column."""
-    rows = len(draws[0])
+    """Rubin's rules for the mean of each column, among the rows where it applies."""
+    counts = np.array([draw[columns].count() for draw in draws])
     means = np.array([draw[columns].mean() for draw in draws])
-    variances = np.array([draw[columns].var() / rows for draw in draws])
-    pooled = rubin(means, variances, rows - 1)
+    variances = np.array([draw[columns].var() for draw in draws]) / counts
+    pooled = rubin(means, variances, np.maximum(counts.mean(axis=0) - 1, 1))
     pooled.insert(0, "variable", columns)
     return pooled
 
@@ -62,10 +68,13 @@ def _log_odds(frame: pd.DataFrame, outcome: pd.Series, steps: pd.Series) -> tupl
     return np.full(len(steps), np.nan), np.full(len(steps), np.nan)
 
 
-def pool_odds_ratios(draws: list[pd.DataFrame], frame: pd.DataFrame, outcome: pd.Series) -> pd.DataFrame:
-    """Rubin's rules for the logistic regression of the outcome on all variables. `se` is on the log scale."""
-    terms = term_steps(frame)
-    estimates, variances = zip(*(_log_odds(draw, outcome, terms.per) for draw in draws), strict=True)
+def pool_odds_ratios(
+    draws: list[pd.DataFrame], frame: pd.DataFrame, outcome: pd.Series, stand_ins: StandIns
+) -> pd.DataFrame:
+    """Rubin's rules for the logistic regression of the outcome on the columns of `frame`. `se` is on the log scale."""
+    terms = term_steps(stand_ins.with_markers(frame))
+    fits = (_log_odds(stand_ins.completed(draw[frame.columns]), outcome, terms.per) for draw in draws)
+    estimates, variances = zip(*fits, strict=True)
     pooled = rubin(np.array(estimates), np.array(variances), max(1, int(outcome.notna().sum()) - len(terms) - 1))
     pooled[["estimate", "lower", "upper"]] = np.exp(pooled[["estimate", "lower", "upper"]])
     return terms.join(pooled)
@@ -114,35 +123,70 @@ def run_inference(table: Table, settings: Settings, runner: Runner | None = None
     >>> run_inference(load_demo(), settings).odds_ratios.variable.tolist()
     ['HR.ph', 'SBP.ph']
     """
-    settings = resolve(table, settings)
+    table, settings = prepare(table, settings)
     frame = select_finite(table, settings).dropna(axis=1, how="all")
-    outcome, notes = select_outcome(table, settings) if settings.outcome else (None, [])
-    if len(np.unique(patient_codes(table, settings))) < len(frame):
-        notes.append("Some patients have several rows. The intervals treat rows as independent, and are too narrow.")
-    task = (configure_imputer(METHOD, table, settings, frame), frame, outcome, settings.draws)
+    response = select_response(table, settings)
+    notes = [*response.notes, *_design_notes(table)]
+    drawn = table.values[[*frame, *also_filled(table, settings)]]
+    task = (configure_filler(METHOD, table, settings, drawn), drawn, response, settings.draws)
     with progress.stage(0, 0.8):
-        [(draws, model_notes)] = run_tasks(draw_with_outcome, [task], runner, "Drawing imputations")
+        [(draws, fitted)] = run_tasks(draw_with_outcome, [task], runner, "Drawing imputations")
     quantities = measurements(frame)
-    complete = frame.dropna()[quantities]
+    complete = fitted.context.near_their_limits(frame)[~table.lost(frame.columns).any(axis=1)][quantities]
     simple = _complete_case_columns(complete.mean().to_numpy(), (complete.sem() ** 2).to_numpy())
+    if conditional := [name for name in quantities if name in table.applies]:
+        notes.append(f"The figures for {quoted(conditional)} are for the rows where a value applies.")
     odds_ratios = None
-    if outcome is not None:
-        odds_ratios = pool_odds_ratios(draws, frame, outcome)
-        with np.errstate(over="ignore"):
-            odds_ratios = odds_ratios.join(np.exp(_complete_case_columns(*_log_odds(frame, outcome, odds_ratios.per))))
-        if odds_ratios.estimate.isna().any():
-            notes.append(
-                "An odds ratio is blank where its variable is constant or follows from the others, "
-                "and all are blank if the variables separate the outcomes perfectly."
-            )
+    if response.classes is not None:
+        terms, cautions = select_terms(table, settings, list(frame.columns))
+        notes += cautions
+        if terms:
+            odds_ratios = _odds_ratios(draws, frame[terms], response.classes, fitted.context, notes)
     return Inference(
-        draws, pool_means(draws, quantities).join(simple), odds_ratios, len(complete), tuple(notes), tuple(model_notes)
+        [table.as_recorded(fitted.for_file(drawn, draw), spell_out=True) for draw in draws],
+        pool_means(draws, quantities).join(simple),
+        odds_ratios,
+        len(complete),
+        tuple(notes),
+        tuple(fitted.imputer.notes_),
     )
+
+
+def _design_notes(table: Described) -> list[str]:
+    notes = []
+    if len(np.unique(table.groups)) < len(table.groups):
+        alike = "Some patients have several rows" if table.the(Role.PATIENT) else "Some rows are copies of others"
+        notes.append(f"{alike}. The intervals treat rows as independent, and are too narrow.")
+    if weight := table.the(Role.WEIGHT):
+        notes.append(
+            f"These estimates are unweighted: they ignore the sampling weight '{weight}', so they describe the sample, "
+            "not the population."
+        )
+    return notes
+
+
+def _odds_ratios(
+    draws: list[pd.DataFrame], frame: pd.DataFrame, outcome: pd.Series, context: Context, notes: list[str]
+) -> pd.DataFrame:
+    stand_ins = StandIns(context, frame)
+    pooled = pool_odds_ratios(draws, frame, outcome, stand_ins)
+    if pooled.estimate.isna().any():
+        notes.append(
+            "An odds ratio is blank where its variable is constant or follows from the others, "
+            "and all are blank if the variables separate the outcomes perfectly."
+        )
+    with np.errstate(over="ignore"):
+        return pooled.join(np.exp(_complete_case_columns(*_log_odds(stand_ins.recorded(frame), outcome, pooled.per))))
 
 
 def long_form(table: Table, draws: list[pd.DataFrame]) -> pd.DataFrame:
     """The imputations as mice's `as.mids` reads them: the incomplete table at `.imp` 0, then each completed one."""
+    spelt = as_spelt(table)
     tables = [table.frame, *(table.frame.assign(**draw) for draw in draws)]
+    tables = [
+        each.assign(**{name: cells.fillna(each[name].astype("str")) for name, cells in spelt.items()})
+        for each in tables
+    ]
     stacked = pd.concat(tables, ignore_index=True).drop(columns=[".imp", ".id"], errors="ignore")
     stacked.insert(0, ".id", np.tile(np.arange(1, len(table.frame) + 1), len(tables)))
     stacked.insert(0, ".imp", np.repeat(np.arange(len(tables)), len(table.frame)))

@@ -1,12 +1,14 @@
 """The inspection of missing values: how many, in which patterns, and whether chance could explain them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from mnarcore.dictionary import Described
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.filling import Context
 from mnarcore.missingness import (
     LittleTest,
     co_missingness,
@@ -16,9 +18,14 @@ from mnarcore.missingness import (
     pattern_counts,
     pattern_matrix,
 )
-from mnarcore.studies.selection import is_usable, resolve, select_variables
+from mnarcore.studies.selection import (
+    is_usable,
+    prepare,
+    select_variables,
+)
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table, encode_outcome
+from mnarcore.tables.text import quoted
 
 _MIRROR = "not positive"
 
@@ -34,6 +41,7 @@ class Inspection:
     matrix: pd.DataFrame
     together: pd.DataFrame
     little: LittleTest | str
+    notes: tuple[str, ...] = ()
 
     @property
     def incomplete(self) -> list[str]:
@@ -66,39 +74,60 @@ def run_inspection(table: Table, settings: Settings, runner: Runner | None = Non
     >>> sorted(result.incomplete)
     ['HR.ph', 'SBP.ph']
     """
-    frame = select_variables(table, resolve(table, settings))
-    [inspection] = run_tasks(_inspect, [(frame,)], runner, "Looking at the gaps")
-    return inspection
+    table, settings = prepare(table, settings)
+    frame = select_variables(table, settings)
+    conditional = [name for name in frame if table.inapplicable(name).any()]
+    tested = Context.of(table, list(frame)).near_their_limits(frame).drop(columns=conditional)
+    gaps = pd.DataFrame(0.0, frame.index, frame.columns).mask(table.lost(frame.columns))
+    [inspection] = run_tasks(_inspect, [(gaps, tested)], runner, "Looking at the gaps")
+    notes = _what_counts(table, list(frame.columns), conditional)
+    if conditional and isinstance(little := inspection.little, LittleTest):
+        left_out = f"Left out for not applying to every row: {quoted(conditional)}."
+        inspection = replace(inspection, little=little._replace(notes=(*little.notes, left_out)))
+    return replace(inspection, notes=tuple(notes))
 
 
-def _inspect(frame: pd.DataFrame) -> Inspection:
+def _what_counts(table: Described, columns: list[str], conditional: list[str]) -> list[str]:
+    kinds = {
+        "Blanks that do not apply are no gaps, in {}.": conditional,
+        "Values beyond a limit are no gaps, in {}.": [name for name in columns if name in table.beyond],
+        "Recorded values that are in doubt count as gaps, in {}.": [name for name in columns if name in table.doubted],
+    }
+    return [sentence.format(quoted(names)) for sentence, names in kinds.items() if names]
+
+
+def _inspect(gaps: pd.DataFrame, tested: pd.DataFrame) -> Inspection:
+    """`gaps` is NaN at just the gaps, and `tested` has the values for Little's test."""
     little: LittleTest | str
     try:
-        little = little_test(frame)
+        little = (
+            little_test(tested) if len(tested.columns) else "Little's test needs variables that apply to every row."
+        )
     except InputError as error:
         little = str(error)
     return Inspection(
-        rows=len(frame),
-        complete_rows=int(frame.notna().all(axis=1).sum()),
-        summary=missing_summary(frame),
-        patterns=pattern_counts(frame),
-        matrix=pattern_matrix(frame),
-        together=co_missingness(frame),
+        rows=len(gaps),
+        complete_rows=int(gaps.notna().all(axis=1).sum()),
+        summary=missing_summary(gaps),
+        patterns=pattern_counts(gaps),
+        matrix=pattern_matrix(gaps),
+        together=co_missingness(gaps),
         little=little,
     )
 
 
 def compare_groups(table: Table, settings: Settings, column: str) -> pd.DataFrame:
     """The other variables and the outcome, between the rows where `column` is missing and those where it is not."""
-    settings = resolve(table, settings)
+    table, settings = prepare(table, settings)
     frame = select_variables(table, settings)
+    frame = Context.of(table, list(frame)).near_their_limits(frame)
     frame = frame.mask(frame.isin([np.inf, -np.inf])).assign(**{column: frame[column]})
-    if settings.outcome is not None and is_usable(table.frame[settings.outcome]):
-        outcome = table.frame[settings.outcome]
+    if settings.outcome is not None and is_usable(table.values[settings.outcome]):
+        outcome = table.values[settings.outcome]
         if outcome.nunique() == 2 and settings.positive is not None:
             positive = encode_outcome(outcome, settings.positive)
             outcome = positive.map({0: _MIRROR, 1: "positive"}).astype("category").rename(settings.outcome)
         frame = frame.join(outcome)
-    comparison = compare_by_missingness(frame, column)
+    comparison = compare_by_missingness(frame[~table.inapplicable(column)], column)
     # A yes/no outcome's second line would only mirror its first.
     return comparison[(comparison.variable != settings.outcome) | (comparison.level != _MIRROR)]

@@ -1,28 +1,22 @@
-"""From a table and the user's choices to what a study works on: predictors, outcome and configured imputers."""
+"""From a table and the user's choices to what a study works on: the variables, and imputers set up for them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mnarcore.dictionary import Described, describe
+from mnarcore.dictionary.describing import ANALYSED
+from mnarcore.dictionary.entry import Blank, Kind, Role
 from mnarcore.errors import InputError
-from mnarcore.imputers import METHODS, BaseImputer, make_imputer
+from mnarcore.filling import Context, Filler
+from mnarcore.imputers import METHODS, make_imputer
 from mnarcore.imputers.relations import Relation, find_relations, parse_relation
-from mnarcore.prediction.splits import MIN_PER_CLASS, make_splits
-from mnarcore.studies.settings import Settings
-from mnarcore.tables import (
-    Table,
-    encode_outcome,
-    guess_outcome,
-    guess_patient_id,
-    guess_positive,
-    guess_predictors,
-    outcome_values,
-)
-
-MAX_OUTCOME_VALUES = 20
+from mnarcore.studies.settings import LEVEL, Settings
+from mnarcore.tables import Question, Table, guess_positive
+from mnarcore.tables.doubts.redcap import INSTANCE, own_column
+from mnarcore.tables.text import as_text
 
 
 def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
@@ -41,26 +35,59 @@ def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
     >>> guess_settings(load_demo()).outcome
     'Tranexamic.acid'
     """
-    settings = settings or Settings()
-    named = {table.column(name) for name in settings.columns or ()}
-    outcome = settings.outcome or guess_outcome(table)
-    if settings.outcome is None and outcome in named:
-        outcome = None
-    return resolve(table, replace(settings, outcome=outcome, patient_id=settings.patient_id or guess_patient_id(table)))
+    return prepare(table, settings or Settings(), guess_outcome=True)[1]
 
 
-def resolve(table: Table, settings: Settings) -> Settings:
-    """The settings with each column spelt as in the table, and with the variables and positive value filled in."""
+def prepare(table: Table, settings: Settings, *, guess_outcome: bool = False) -> tuple[Described, Settings]:
+    """The table with its dictionary applied, and the settings with all that was left open filled in from that."""
     # The variables come last: an absent outcome says more plainly that these settings are for another table.
     for path in sorted(settings.column_paths(), key=lambda path: path == "columns"):
         if (named := settings.get(path)) is not None:
             settings = settings.set(path, _spelt(table, named))
+    table = describe(
+        table,
+        settings.dictionary,
+        outcome=settings.outcome or guess_outcome or None,
+        patient=settings.patient_id,
+        variables=settings.columns,
+    )
+    settings = settings.set("outcome", table.the(Role.OUTCOME)).set("patient_id", table.the(Role.PATIENT))
+    if settings.also_filled is None:
+        settings = settings.set("also_filled", _filled_afterwards(table) if settings.columns is None else ())
     if settings.columns is None:
-        guessed = guess_predictors(table, settings.outcome)
-        settings = settings.set("columns", tuple(name for name in guessed if name != settings.patient_id))
-    if settings.outcome is not None and settings.positive is None and table.frame[settings.outcome].notna().any():
-        settings = settings.set("positive", guess_positive(table.frame[settings.outcome]))
-    return settings
+        settings = settings.set("columns", _variables(table))
+    if settings.outcome is not None and settings.positive is None:
+        settings = settings.set("positive", _positive(table, settings.outcome))
+    return table, settings
+
+
+def _variables(table: Described) -> tuple[str, ...]:
+    """A centre or a visit time is a variable too, where it can be one."""
+    return tuple(
+        name
+        for name in table.with_role(*ANALYSED)
+        if table.dictionary[name].role == Role.VARIABLE
+        or (_has_terms(table, name) and table.values[name].notna().any() and own_column(name) != INSTANCE)
+    )
+
+
+def _filled_afterwards(table: Described) -> tuple[str, ...]:
+    late = (name for name in table.with_role(Role.AFTER_OUTCOME) if table.dictionary[name].blank_means != Blank.LEAVE)
+    return tuple(name for name in late if _has_terms(table, name) and table.frame[name].hasnans)
+
+
+def _has_terms(table: Described, name: str) -> bool:
+    usable = is_usable(table.values[name]) and table.dictionary[name].kind not in (Kind.TEXT, Kind.DATE)
+    return usable and name not in table.blocked
+
+
+def _positive(table: Described, outcome: str) -> str | None:
+    entry, values = table.dictionary[outcome], table.values[outcome].dropna()
+    if values.empty or (entry.kind == Kind.MEASUREMENT and values.nunique() > 2):
+        return None
+    if entry.kind == Kind.SCORE and values.nunique() > 2:
+        return f"> {as_text(values.min())}"
+    return guess_positive(values)
 
 
 def _spelt(table: Table, named: Any) -> Any:
@@ -79,9 +106,9 @@ def measurements(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame.columns if is_measurement(frame[name])]
 
 
-def incomplete_measurements(frame: pd.DataFrame) -> list[str]:
+def incomplete_measurements(table: Described, frame: pd.DataFrame) -> list[str]:
     """The quantities that have gaps, most gaps first."""
-    gaps = frame[measurements(frame)].isna().sum()
+    gaps = table.lost(measurements(frame)).sum()
     return list(gaps[gaps > 0].sort_values(ascending=False, kind="stable").index)
 
 
@@ -90,28 +117,33 @@ def is_usable(values: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype)
 
 
-def require_settled(table: Table, columns: list[str]) -> None:
-    """Refuse to work on a column whose reading is still in doubt."""
-    for question in table.questions:
-        if question.column in columns:
-            raise InputError(question.message)
+def require_settled(table: Table, columns: Iterable[str | None], tell: Callable[[Question], str] | None = None) -> None:
+    """Refuse to work on a column that waits for an answer, and list every open question, those about it first."""
+    named = set(columns)
+    if any(question.blocks and question.column in named for question in table.questions):
+        questions = sorted(table.questions, key=lambda each: (not each.blocks, each.column not in named))
+        texts = [tell(question) if tell else question.message for question in questions]
+        if len(texts) > 1:
+            texts = [f"{len(texts)} questions are open.", *(f"({n}) {text}" for n, text in enumerate(texts, 1))]
+        raise InputError(" ".join(texts))
 
 
-def select_variables(table: Table, settings: Settings) -> pd.DataFrame:
-    """The chosen variables, from resolved settings. The outcome is never among them."""
+def select_variables(table: Described, settings: Settings) -> pd.DataFrame:
+    """The chosen variables as models see them, from prepared settings. The outcome is never among them."""
     columns = list(settings.columns or ())
     if not columns:
+        require_settled(table, table.blocked)
         raise InputError("No variable is chosen: at least one column of numbers or categories is needed.")
     if settings.outcome in columns:
         raise InputError(f"'{settings.outcome}' is the outcome, so it cannot also be one of the variables.")
     require_settled(table, columns)
     for name in columns:
-        if not is_usable(table.frame[name]):
+        if not is_usable(table.values[name]):
             raise InputError(f"'{name}' holds text, identifiers or dates, so it cannot be one of the variables.")
-    return table.frame[columns]
+    return table.values[columns]
 
 
-def select_finite(table: Table, settings: Settings) -> pd.DataFrame:
+def select_finite(table: Described, settings: Settings) -> pd.DataFrame:
     """The same, for the studies that compute with every value. Imputers pass an infinite one by."""
     frame = select_variables(table, settings)
     for name, values in frame.select_dtypes("number").items():
@@ -123,80 +155,11 @@ def select_finite(table: Table, settings: Settings) -> pd.DataFrame:
     return frame
 
 
-@dataclass(frozen=True)
-class Labelled:
-    """The rows whose outcome is known, with the variables that can predict it."""
-
-    features: pd.DataFrame
-    outcome: np.ndarray
-    patients: np.ndarray
-    notes: tuple[str, ...]
-
-    def splits(self, count: int, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Positions of the training and test rows of each split."""
-        return make_splits(self.outcome, self.patients, count, seed)
-
-
-def select_outcome(table: Table, settings: Settings) -> tuple[pd.Series, list[str]]:
-    """The outcome as 1, 0 or NaN, with what the reader should know about it."""
-    name = settings.outcome
-    if name is None:
-        raise InputError("No outcome is chosen, and this analysis needs one.")
-    require_settled(table, [name])
-    values = outcome_values(table.frame[name])
-    if len(values) < 2 or settings.positive is None:
-        raise InputError(f"The outcome '{name}' has {'only one class' if values else 'no values'}, and needs two.")
-    if len(values) > MAX_OUTCOME_VALUES:
-        raise InputError(f"The outcome '{name}' has {len(values):,} different values, so it is not a set of classes.")
-    outcome = encode_outcome(table.frame[name], settings.positive)
-    rarer = int(min((outcome == 1).sum(), (outcome == 0).sum()))
-    if rarer < MIN_PER_CLASS:
-        raise InputError(
-            f"The rarer class of the outcome '{name}' has only {rarer} rows, and at least {MIN_PER_CLASS} are needed."
-        )
-    notes = []
-    if blank := int(outcome.isna().sum()):
-        notes.append(f"{blank:,} rows have no outcome, and are left out of the models of the outcome.")
-    if len(values) > 2:
-        notes.append(f"The outcome has {len(values)} classes: '{settings.positive}' is compared with all the others.")
-    if rarer < 10 * len(settings.columns or ()):
-        notes.append(f"The rarer class has only {rarer} rows, under ten per variable, so the figures are unstable.")
-    return outcome, notes
-
-
-def select_labelled(table: Table, settings: Settings) -> Labelled:
-    """What a classifier is trained and tested on."""
-    features = select_finite(table, settings)
-    outcome, notes = select_outcome(table, settings)
-    if settings.classifier.prehospital_only:
-        features = features[prehospital(table, list(features.columns))]
-        if features.columns.empty:
-            raise InputError("None of the chosen variables is known to be measured before arrival at hospital.")
-    known = outcome.notna().to_numpy()
-    features = features[known]
-    if empty := [name for name in features.columns if features[name].isna().all()]:
-        notes.append(f"Left out for having no values: {', '.join(empty)}.")
-        features = features.drop(columns=empty)
-        if features.columns.empty:
-            raise InputError("None of the chosen variables has a value in the rows whose outcome is known.")
-    patients = patient_codes(table, settings)[known]
-    if len(np.unique(patients)) < len(patients):
-        notes.append(f"Rows that share a value of '{settings.patient_id}' stay on the same side of every split.")
-    return Labelled(features, outcome[known].to_numpy(int), patients, tuple(notes))
-
-
-def prehospital(table: Table, columns: list[str]) -> list[str]:
-    """Those of the columns that are known before arrival at hospital."""
-    return [name for name in columns if table.variables[name].phase == "pre-hospital"]
-
-
-def patient_codes(table: Table, settings: Settings) -> np.ndarray:
-    """A number per row, shared by one patient's rows. A row with no identifier counts as a patient of its own."""
-    rows = np.arange(len(table.frame))
-    if settings.patient_id is None:
-        return rows
-    codes, _ = pd.factorize(table.frame[settings.patient_id])
-    return np.where(codes < 0, len(rows) + rows, codes)
+def also_filled(table: Described, settings: Settings) -> list[str]:
+    """The columns that are filled from the variables, without informing them."""
+    names = [name for name in settings.also_filled or () if name not in (*(settings.columns or ()), settings.outcome)]
+    require_settled(table, names)
+    return [name for name in names if is_usable(table.values[name])]
 
 
 def exact_relations(frame: pd.DataFrame, settings: Settings, column: str) -> list[Relation]:
@@ -211,16 +174,26 @@ def accepts(method: str, parameter: str) -> bool:
     return parameter in METHODS[method]().get_params()
 
 
-def configure_imputer(method: str, table: Table, settings: Settings, features: pd.DataFrame) -> BaseImputer:
-    """An unfitted imputer for these variables, told the physical limits and whichever assumptions it understands."""
+def configure_filler(
+    method: str, table: Described, settings: Settings, features: pd.DataFrame, *, predicting: bool = False
+) -> Filler:
+    """An unfitted imputer for these variables, told the dictionary and whichever assumptions it understands."""
     assumptions = settings.assumptions
     numeric = {name: table.variables[name] for name in features.select_dtypes("number").columns}
+    by_level = accepts(method, "kinds")
+    mechanisms = {
+        name: answer
+        for name, answer in assumptions.mechanisms.items()
+        if (name in features if by_level else name in numeric and not answer.startswith(LEVEL))
+    }
     offered: dict[str, Any] = {
         "bounds": {name: (v.lower, v.upper) for name, v in numeric.items() if (v.lower, v.upper) != (None, None)},
-        "mechanisms": {name: answer for name, answer in assumptions.mechanisms.items() if name in numeric} or None,
+        "trusted": {name: variable.real for name, variable in numeric.items() if variable.real} or None,
+        "mechanisms": mechanisms or None,
         "relations": (list(assumptions.relations) or "auto") if assumptions.use_relations else None,
     }
     parameters = {name: value for name, value in offered.items() if accepts(method, name)}
     for name, value in assumptions.tuning.get(method, {}).items():
         parameters[name] = int(value) if name == "rank" else value
-    return make_imputer(method, random_state=settings.seed, **parameters)
+    imputer = make_imputer(method, random_state=settings.seed, **parameters)
+    return Filler(imputer, Context.of(table, list(features.columns)), earlier_only=predicting)

@@ -6,23 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
+from mnarcore.dictionary import Described
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
+from mnarcore.filling import Filler, StandIns
 from mnarcore.prediction.decisions import fit_decider
 from mnarcore.statistics.metrics import score
 from mnarcore.studies.classification import fill_split
 from mnarcore.studies.inference import METHOD, draw_with_outcome, pool_means, pool_odds_ratios
+from mnarcore.studies.outcomes import Labelled, Response, select_labelled, select_response, select_terms
 from mnarcore.studies.selection import (
-    Labelled,
-    configure_imputer,
+    configure_filler,
     exact_relations,
     incomplete_measurements,
-    resolve,
+    prepare,
     select_finite,
-    select_labelled,
-    select_outcome,
 )
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table, Variable
@@ -56,49 +55,61 @@ class _Shift:
 
     column: str
     variable: Variable
+    gaps: pd.Series
 
-    def __call__(self, completed: pd.DataFrame, original: pd.DataFrame, amount: float) -> pd.DataFrame:
+    def __call__(self, completed: pd.DataFrame, amount: float) -> pd.DataFrame:
         if self.column not in completed:
             return completed
         moved = (completed[self.column] + amount).clip(self.variable.lower, self.variable.upper)
-        return completed.assign(**{self.column: moved.where(original[self.column].isna(), completed[self.column])})
+        return completed.assign(**{self.column: moved.where(self.gaps[completed.index], completed[self.column])})
 
 
-def perturbable(frame: pd.DataFrame) -> list[str]:
+def perturbable(table: Described, frame: pd.DataFrame) -> list[str]:
     """The variables whose assumption can be varied."""
-    if not (candidates := incomplete_measurements(frame)):
+    if not (candidates := incomplete_measurements(table, frame)):
         raise InputError("No chosen measurement has missing values, so there is no assumption to vary.")
     return candidates
 
 
 def _estimates(
-    imputer: Any, frame: pd.DataFrame, outcome: pd.Series | None, shift: _Shift, amounts: np.ndarray, draws: int
+    filler: Filler,
+    frame: pd.DataFrame,
+    response: Response,
+    terms: list[str],
+    shift: _Shift,
+    amounts: np.ndarray,
+    draws: int,
 ) -> pd.DataFrame:
-    tables, _ = draw_with_outcome(clone(imputer), frame, outcome, draws)
-    records = []
+    tables, _ = draw_with_outcome(filler, frame, response, draws)
+    stand_ins, records = StandIns(filler.context, frame[terms]), []
     for amount in amounts:
-        moved = [shift(table, frame, amount) for table in tables]
+        moved = [shift(table, amount) for table in tables]
         pooled = {"mean": pool_means(moved, [shift.column]).iloc[0]}
-        if outcome is not None:
-            pooled["odds_ratio"] = pool_odds_ratios(moved, frame, outcome).set_index("variable").loc[shift.column]
+        if response.classes is not None and shift.column in terms:
+            ratios = pool_odds_ratios(moved, frame[terms], response.classes, stand_ins)
+            pooled["odds_ratio"] = ratios.set_index("variable").loc[shift.column]
         ends = {"": "estimate", "_lower": "lower", "_upper": "upper"}
         records.append({name + end: line[key] for name, line in pooled.items() for end, key in ends.items()})
     return pd.DataFrame(records)
 
 
 def _decisions(
-    imputer: Any, data: Labelled, split: tuple[np.ndarray, np.ndarray], shift: _Shift, amounts: np.ndarray, s: Settings
+    filler: Filler,
+    data: Labelled,
+    split: tuple[np.ndarray, np.ndarray],
+    shift: _Shift,
+    amounts: np.ndarray,
+    s: Settings,
 ) -> pd.DataFrame:
     train, test = (data.features.iloc[rows] for rows in split)
-    _, filled_train, filled_test = fill_split(imputer, train, test)
+    filled, stand_ins = fill_split(filler, train, test)[1:], StandIns(data.context, train)
     outcome, ratio = data.outcome[split[1]], s.classifier.cost_ratio
     trivial = min(ratio * outcome.mean(), 1 - outcome.mean()) / (ratio + 1)
     records = []
     for amount in amounts:
-        decider = fit_decider(
-            "logistic", shift(filled_train, train, amount), data.outcome[split[0]], s.classifier.rule, s.seed
-        )
-        risk = decider.risk(shift(filled_test, test, amount))
+        train, test = (stand_ins.completed(shift(side, amount)) for side in filled)
+        decider = fit_decider("logistic", train, data.outcome[split[0]], s.classifier.rule, s.seed)
+        risk = decider.risk(test)
         measures = score(outcome, risk, risk > decider.threshold, ratio)
         records.append({"loss": measures["loss"], "sensitivity": measures["sensitivity"], "trivial_loss": trivial})
     return pd.DataFrame(records)
@@ -121,14 +132,14 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     Sensitivity
         `curve` and `tipping_points`.
     """
-    settings = resolve(table, settings)
+    table, settings = prepare(table, settings)
     chosen = settings.sensitivity
     frame = select_finite(table, settings).dropna(axis=1, how="all")
-    candidates = perturbable(frame)
+    candidates = perturbable(table, frame)
     column = chosen.column or candidates[0]
     if column not in candidates:
         raise InputError(f"'{column}' is not a chosen measurement with missing values, so it cannot be varied.")
-    shift = _Shift(column, table.variables[column])
+    shift = _Shift(column, table.variables[column], table.lost([column])[column])
     values = np.arange(-chosen.steps, chosen.steps + 1) * chosen.span / chosen.steps
     # One fit serves every shift, while each slope needs a fit of its own.
     fits: list[tuple[dict[str, Any], np.ndarray]]
@@ -141,20 +152,22 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
         ):
             raise InputError(f"'{column}' is computed from other variables, so vary the slope of one of those.")
         fits = [({"slopes": {column: float(slope)}}, np.zeros(1)) for slope in values]
-    outcome, notes = select_outcome(table, settings) if settings.outcome else (None, [])
-    imputer = configure_imputer(METHOD, table, settings, frame)
+    response = select_response(table, settings)
+    terms, cautions = select_terms(table, settings, list(frame.columns))
+    notes = [*response.notes, *cautions]
+    filler = configure_filler(METHOD, table, settings, frame)
     tasks: list[tuple[Any, ...]] = [
-        (_estimates, clone(imputer).set_params(**extra), frame, outcome, shift, amounts, settings.draws)
+        (_estimates, filler.with_parameters(**extra), frame, response, terms, shift, amounts, settings.draws)
         for extra, amounts in fits
     ]
-    if outcome is not None:
+    if response.classes is not None and column in terms:
         data = select_labelled(table, settings)
-        predictor = configure_imputer(METHOD, table, settings, data.features)
+        predictor = configure_filler(METHOD, table, settings, data.features, predicting=True)
         if column not in data.features:
             notes.append("The classifier does not use this variable, so only its mean and odds ratio are followed.")
         else:
             tasks += [
-                (_decisions, clone(predictor).set_params(**extra), data, split, shift, amounts, settings)
+                (_decisions, predictor.with_parameters(**extra), data, split, shift, amounts, settings)
                 for split in data.splits(chosen.splits, settings.seed)
                 for extra, amounts in fits
             ]

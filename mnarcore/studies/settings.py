@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import reduce
 from typing import Any, Self
 
+from mnarcore.dictionary.cells import from_cells
 from mnarcore.errors import InputError
 from mnarcore.imputers import METHODS
 from mnarcore.imputers.parameters import MECHANISMS
@@ -17,6 +18,7 @@ PERTURBATIONS = {"shift": "Shift the filled values", "slope": "Change how strong
 # A field that names columns says so in its metadata, as {NAMES: role}. It holds a name, a tuple of names, or a mapping
 # from names, which are then spelt as in the table. One that names a variable is let go when that is no longer chosen.
 NAMES, COLUMNS, ONE_VARIABLE = "names", "columns", "one variable"
+LEVEL = "level:"
 TUNABLE = ("penalty", "rank", "noise_variance")
 COMPARED_METHODS = ("adaptive", "model", "mask-soft", "soft", "mean")
 RANGES: dict[str, tuple[float, float]] = {
@@ -59,7 +61,8 @@ class Assumptions:
     Parameters
     ----------
     mechanisms : dict
-        From a column to when it goes missing: "auto", "high", "low", "both" or "ignorable".
+        From a column to when it goes missing: "auto", "high", "low", "both" or "ignorable"; or "level:X" if its level X
+        goes missing more often.
     use_relations : bool
         Whether to compute values that follow exactly from others.
     relations : tuple of str
@@ -75,7 +78,8 @@ class Assumptions:
 
     def __post_init__(self) -> None:
         for mechanism in self.mechanisms.values():
-            _require_choice("mechanism", mechanism, MECHANISMS)
+            if not (mechanism.startswith(LEVEL) and mechanism != LEVEL):
+                _require_choice("mechanism", mechanism, (*MECHANISMS, f"{LEVEL}VALUE"))
         _require_methods(self.tuning)
         for parameters in self.tuning.values():
             for name in parameters:
@@ -235,9 +239,9 @@ class Settings:
     columns : tuple of str, optional
         The variables; guessed by default.
     outcome, positive : str, optional
-        The outcome's column, and its positive value, which is guessed by default.
+        The outcome's column, and its positive value or a cut such as "> 2", which is guessed by default.
     patient_id : str, optional
-        The column that keeps a patient's rows together in splits.
+        The column that tells a patient's rows; guessed by default.
     seed : int
         The seed of every random choice.
     method : str
@@ -248,6 +252,11 @@ class Settings:
         What the imputers are told.
     classifier, check, sensitivity, simulation, output : dataclass
         The choices of each study, and of how results are shown.
+    dictionary : dict
+        For a column, the fields of its dictionary entry that overrule the guesses, as text.
+    also_filled : tuple of str, optional
+        Columns that are filled from the variables without informing them, such as those known only after the outcome.
+        Guessed along with `columns`.
 
     Examples
     --------
@@ -269,9 +278,13 @@ class Settings:
     sensitivity: SensitivitySettings = field(default_factory=SensitivitySettings)
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
+    dictionary: dict[str, dict[str, str]] = field(default_factory=dict)
+    also_filled: tuple[str, ...] | None = field(default=None, metadata={NAMES: COLUMNS})
 
     def __post_init__(self) -> None:
         _require_choice("method", self.method, METHODS)
+        for column, cells in self.dictionary.items():
+            from_cells(column, cells)
         _require_ranges(self)
 
     def get(self, path: str) -> Any:

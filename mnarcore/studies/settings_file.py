@@ -9,7 +9,8 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from mnarcore.errors import InputError
 from mnarcore.studies.settings import Settings
 
-FORMAT_VERSION = 1
+# Version 2 only adds fields, whose defaults keep the meaning of a file of version 1.
+FORMAT_VERSION = 2
 MAX_BYTES = 5_000_000
 
 
@@ -57,7 +58,7 @@ def load_settings(content: bytes) -> Settings:
     if version > FORMAT_VERSION:
         raise InputError(
             f"The settings file has format version {version}, from a newer mnarcore; "
-            f"this one reads version {FORMAT_VERSION}, so upgrade it."
+            f"this one reads up to version {FORMAT_VERSION}, so upgrade it."
         )
     try:
         return TypeAdapter(_Document).validate_json(json.dumps(document)).settings

@@ -6,8 +6,20 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.errors import InputError
+from mnarcore.tables.options import as_code
 from mnarcore.tables.table import Table
-from mnarcore.tables.text import NO_WORDS, YES_WORDS, as_text, fold, name_words, quoted, tidy
+from mnarcore.tables.text import (
+    COMPARISONS,
+    as_text,
+    fold,
+    is_yes_no_pair,
+    name_words,
+    quoted,
+    tidy,
+    truth_of,
+    word_set,
+)
+from mnarcore.tables.typing.categories import spelling_keys
 from mnarcore.tables.typing.clinical import is_measurement_name
 from mnarcore.tables.typing.names import names_identifier, names_patient, names_person
 
@@ -17,12 +29,21 @@ _OUTCOMES = tuple(
     for pattern in (
         "tranex[ao]mic(?:acid)?|acidetranexamique|txa",
         "outcome|target|label|endpoint|y",
-        "died|dead|deces|decede|deceased|(?:death|mortality|mortalite)[0-9]*[dj]?|expired?|survived|alive|vitalstatus",
-        "bloodculture|bactera?emia|event|readmission|readmitted|relapse|complication|b?transf(?:usion|used)?",
+        "died|dead|deces|decedee?|deceased|dthfl|(?:death|mortality|mortalite)[0-9]*[dj]?|expired?|survived|alive"
+        "|vitalstatus|vivant|survivant",
+        "(?:in)?(?:hosp|hospital|icu)(?:dead|death|mort|mortality)|bloodculture|bactera?emia|event|evenement"
+        "|readmission|readmitted|relapse|rechute|complication",
+        "b?transf(?:usion|used|use)?",
     )
 )
+TREATMENT_RANKS = (0, 4)
+# Under these names an outcome may be graded or measured.
+_ANY_OUTCOME = re.compile("(?:primary|main)?(?:outcome|target|endpoint)|critere(?:de)?jugement")
+# These are as often a patient's history, so they are an outcome only in a last column with hardly a gap.
+_DIAGNOSES = word_set("disease maladie diagnosis diagnostic class sepsis diabetes diabete cancer stroke avc infection")
+_CUT = re.compile(r"(>=|<=|>|<|≥|≤)\s*(.+)")
 _EVENT_WORDS = ("positive", "positif", "pos", "+", "died", "dead", "death", "deceased", "décédé", "treated", "present")
-_MAX_LISTED_VALUES = 10
+_MAX_LISTED_VALUES, _MOST_SPELLINGS = 10, 200
 
 
 def identifier_columns(table: Table) -> list[str]:
@@ -39,22 +60,27 @@ def guess_patient_id(table: Table) -> str | None:
 
 
 def guess_outcome(table: Table) -> str | None:
-    """A column of two or three values that is named like an outcome, or else a last column of yes and no."""
-    usable = _usable(table)
-    ranks = {name: rank for name in usable if (rank := _outcome_rank(name, table.frame[name])) is not None}
+    """A column that is named like an outcome, or else a last column of yes and no that is named like a diagnosis."""
+    return likeliest_outcome(table.frame, _usable(table))
+
+
+def likeliest_outcome(frame: pd.DataFrame, candidates: list[str]) -> str | None:
+    ranks = {name: rank for name in candidates if (rank := outcome_rank(name, frame[name])) is not None}
     if ranks:
-        return min(ranks, key=lambda name: (table.frame[name].nunique() != 2, ranks[name]))
-    if usable and usable[-1] == table.frame.columns[-1] and table.frame[usable[-1]].nunique() <= 4:
-        answers = {_meaning(value) for value in outcome_values(table.frame[usable[-1]])}
-        if answers == {True, False} and not {"sex", "sexe", "gender", "male", "female"} & {*name_words(usable[-1])}:
-            return usable[-1]
+        return min(ranks, key=lambda name: (frame[name].nunique() != 2, ranks[name]))
+    last = frame.columns[-1]
+    if last in candidates and _DIAGNOSES.intersection(name_words(last)) and frame[last].nunique() <= 4:
+        return last if is_yes_no_pair(outcome_values(frame[last])) and frame[last].isna().mean() < 0.05 else None
     return None
 
 
 def guess_predictors(table: Table, outcome: str | None) -> list[str]:
-    """Numeric and categorical columns, without identifiers, the outcome, or columns that look like other outcomes."""
+    """Numeric and categorical columns, without identifiers, the outcome, or columns that look like other outcomes.
+
+    This goes by names and types alone. The studies start from the data dictionary, which looks at the values too.
+    """
     outcome = None if outcome is None else table.column(outcome)
-    return [name for name in _usable(table) if name != outcome and _outcome_rank(name, table.frame[name]) is None]
+    return [name for name in _usable(table) if name != outcome and outcome_rank(name, table.frame[name]) is None]
 
 
 def outcome_values(series: pd.Series) -> list[str]:
@@ -63,10 +89,8 @@ def outcome_values(series: pd.Series) -> list[str]:
     values.sort(
         key=lambda value: (1, 0, fold(as_text(value))) if not isinstance(value, int | float) else (0, value, "")
     )
-    spellings: dict[str, str] = {}
-    for text in map(as_text, values):
-        spellings.setdefault(fold(text), tidy(text))
-    return [text for text in spellings.values() if text]
+    texts = pd.Series([text for value in values if (text := tidy(as_text(value)))], dtype="str")
+    return texts[~spelling_keys(texts).duplicated()].tolist() if 0 < len(texts) <= _MOST_SPELLINGS else texts.tolist()
 
 
 def guess_positive(series: pd.Series) -> str:
@@ -75,7 +99,7 @@ def guess_positive(series: pd.Series) -> str:
     if not values:
         raise InputError(f"The outcome '{series.name}' has no values.")
     if _is_yes_no(values):
-        return next((value for value in values if _meaning(value)), values[0])
+        return next((value for value in values if truth_of(value)), values[0])
     if event := next((value for value in values if fold(value) in (*_EVENT_WORDS, "yes", "oui", "true")), None):
         return event
     counts = series.dropna().astype(object).map(lambda value: fold(as_text(value))).value_counts()
@@ -83,35 +107,51 @@ def guess_positive(series: pd.Series) -> str:
 
 
 def encode_outcome(series: pd.Series, positive: str) -> pd.Series:
-    """1 where the outcome is `positive`, 0 where it is anything else, and NaN where it is blank."""
+    """1 where the outcome is `positive`, 0 where it is anything else, and NaN where it is blank.
+
+    For numbers and ordered categories, `positive` may be a cut, such as "> 0" or "<= 2".
+    """
     values = outcome_values(series)
-    wanted = fold(as_text(positive))
-    if re.fullmatch(r"-?[0-9]+[.,]0*", wanted) and wanted not in map(fold, values):
+    wanted = tidy(as_text(positive))
+    if fold(wanted) not in map(fold, values) and (cut := _CUT.fullmatch(wanted)):
+        return _beyond_cut(series, *cut.groups())
+    if re.fullmatch(r"-?[0-9]+[.,]0*", wanted) and wanted not in values:
         wanted = re.split("[.,]", wanted)[0]
-    events = {fold(value) for value in values if fold(value) == wanted}
-    if _meaning(wanted) is not None:
+    # Where both AA and Aa are listed, their case tells them apart.
+    key = tidy if sum(fold(value) == fold(wanted) for value in values) > 1 else fold
+    events = {key(value) for value in values if key(value) == key(wanted)}
+    if truth_of(wanted) is not None:
         # Among other values, "F" or "1" need not mean no or yes; whole words always do.
         alike = values if _is_yes_no(values) else [value for value in values if len(value) > 1]
-        events |= {fold(value) for value in alike if _meaning(value) == _meaning(wanted)}
+        events |= {key(value) for value in alike if truth_of(value) == truth_of(wanted)}
     if not events:
         found = f": its values are {quoted(values)}" if 0 < len(values) <= _MAX_LISTED_VALUES else ""
         raise InputError(f"The outcome '{series.name}' never has the value '{positive}'{found}.")
     codes, distinct = pd.factorize(series)
-    keys = [fold(as_text(value)) for value in distinct]
-    encoded = np.array([*(float(key in events) if key else np.nan for key in keys), np.nan])
+    keys = [key(as_text(value)) for value in distinct]
+    encoded = np.array([*(float(each in events) if each else np.nan for each in keys), np.nan])
     return pd.Series(encoded[codes], index=series.index, name=series.name)
 
 
-def _meaning(text: str) -> bool | None:
-    return True if fold(text) in YES_WORDS else False if fold(text) in NO_WORDS else None
+def is_cut(positive: str) -> bool:
+    return _CUT.fullmatch(positive.strip()) is not None
+
+
+def _beyond_cut(series: pd.Series, sign: str, grade: str) -> pd.Series:
+    cut = as_code(grade)
+    if series.dtype == "category" and series.cat.ordered and grade in series.cat.categories:
+        cut = grade
+    elif isinstance(cut, str) or series.dtype.kind not in "iuf":
+        raise InputError(f"The outcome '{series.name}' cannot be cut at '{grade}', which is not a place on its scale.")
+    return COMPARISONS[sign](series, cut).astype(float).where(series.notna())
 
 
 def _is_yes_no(values: list[str]) -> bool:
-    return all(_meaning(value) is not None for value in values)
+    return all(truth_of(value) is not None for value in values)
 
 
 def _usable(table: Table) -> list[str]:
-    excluded = {*identifier_columns(table), *(question.column for question in table.questions)}
+    excluded = {*identifier_columns(table), *(question.column for question in table.questions if question.blocks)}
     return [
         name
         for name, column in table.frame.items()
@@ -119,8 +159,11 @@ def _usable(table: Table) -> list[str]:
     ]
 
 
-def _outcome_rank(name: str, column: pd.Series) -> int | None:
+def outcome_rank(name: str, column: pd.Series) -> int | None:
+    """How plainly the name says that this is an outcome, from 0, if it does."""
     words = name_words(name)
+    if _ANY_OUTCOME.fullmatch("".join(words)):
+        return 1
     for rank, pattern in enumerate(_OUTCOMES):
         if pattern.fullmatch("".join(words)) or any(len(word) > 1 and pattern.fullmatch(word) for word in words):
             return rank if column.nunique() <= 3 else None

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import Any
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ class Variable:
 
     Only the synthetic cohort has a `mechanism`: "high", "low", "both", "MAR", "MCAR", or "inherited" for a value that
     is missing whenever one that it is computed from is. `reason` says the same in a sentence.
+    `real` lists extreme values that the user, or the rest of their rows, vouched for, and `levels` labels the codes.
     """
 
     label: str
@@ -28,15 +30,28 @@ class Variable:
     decimals: int | None = None
     mechanism: str | None = None
     reason: str | None = None
+    real: tuple[float, ...] = ()
+    levels: dict[str, str] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
 class Question:
-    """An ambiguity, settled by giving a key of `choices` in `ReadOptions.answers`. The message may quote cells."""
+    """An ambiguity, settled by giving a key of `choices` in `ReadOptions.answers`.
+
+    `message` may quote cells, and `note` does not. `meanwhile` says what is done until it is settled; without that, the
+    column is not used. `count` is the number of cells that are then at stake.
+    """
 
     column: str
     message: str
     choices: dict[str, str]
+    meanwhile: str | None = None
+    note: str = ""
+    count: int = 0
+
+    @property
+    def blocks(self) -> bool:
+        return self.meanwhile is None
 
 
 @dataclass(frozen=True)
@@ -46,7 +61,7 @@ class Suspect:
     column: str
     message: str
     count: int
-    code: float | None = None
+    code: float | str | None = None
 
     def apply(self, options: ReadOptions) -> ReadOptions:
         """The same options, with these cells treated as missing."""
@@ -55,10 +70,48 @@ class Suspect:
         codes = tuple(dict.fromkeys((*options.missing_codes.get(self.column, ()), self.code)))
         return replace(options, missing_codes={**options.missing_codes, self.column: codes})
 
+    def dismiss(self, options: ReadOptions) -> ReadOptions:
+        """The same options, with these cells taken to be real."""
+        if self.code is None:
+            return replace(options, keep_impossible=tuple(dict.fromkeys((*options.keep_impossible, self.column))))
+        values = tuple(dict.fromkeys((*options.real_values.get(self.column, ()), self.code)))
+        return replace(options, real_values={**options.real_values, self.column: values})
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """A file's cells, with its columns as they were typed under each set of instructions so far."""
+
+    source: Source
+    name: str
+    digest: str
+    is_cohort: bool
+    typed: dict[Any, Any] = field(default_factory=dict)
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A typed table. `notes` quote no identifier or free text, so they can be shared."""
+    """A typed table, as `read_table` gives it.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A column of numbers, categories, dates or text for each of the file's.
+    notes : tuple of str
+        All that was assumed. They quote no identifier or free text, so they can be shared.
+    variables : dict
+        Each column's label, unit and limits.
+    questions, suspects : tuple
+        What is ambiguous, and the values that may be codes for missing or cannot be true.
+    options : ReadOptions
+        Those that it was read with.
+    doubted : dict
+        Per column, a mask of the recorded cells that are in doubt. They stay in the file, and out of every model.
+    beyond : dict
+        Per column with cells such as "<0.5" that were read as numbers, the `lower` and `upper` limits of those cells.
+    markers : dict
+        Per column, the words that were read as gaps without being declared.
+    """
 
     frame: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...]
@@ -72,6 +125,17 @@ class Table:
     questions: tuple[Question, ...] = field(repr=False)
     suspects: tuple[Suspect, ...] = field(repr=False)
     _source: Source = field(repr=False)
+    options: ReadOptions = field(default_factory=ReadOptions, repr=False)
+    doubted: dict[str, pd.Series] = field(default_factory=dict, repr=False)
+    beyond: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    markers: dict[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    _origin: Origin | None = field(default=None, repr=False)
+
+    @property
+    def settled_notes(self) -> list[str]:
+        """The notes that are not about an open question or a suspect."""
+        doubts = {*(question.note for question in self.questions), *(suspect.message for suspect in self.suspects)}
+        return [note for note in self.notes if note not in doubts]
 
     def column(self, name: str) -> str:
         """The column's real name, matched in any case."""

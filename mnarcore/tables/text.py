@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from operator import ge, gt, le, lt
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ MISSING_MARKERS = frozenset(
 
 YES_WORDS = ("1", "yes", "y", "oui", "o", "true", "t", "vrai", "ja", "wahr", "si", "sí", "checked")
 NO_WORDS = ("0", "no", "n", "non", "false", "f", "faux", "nein", "falsch", "unchecked")
+COMPARISONS = {">": gt, ">=": ge, "≥": ge, "<": lt, "<=": le, "≤": le}
 
 
 def tidy(text: str) -> str:
@@ -31,10 +33,23 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
+def truth_of(text: str) -> bool | None:
+    """Whether a word says yes or no, if it says either."""
+    return True if fold(text) in YES_WORDS else False if fold(text) in NO_WORDS else None
+
+
+def is_yes_no_pair(texts: Iterable[str]) -> bool:
+    return {truth_of(text) for text in texts} == {True, False}
+
+
 def name_words(name: str) -> list[str]:
     """The lower-case, unaccented words of a column's name: "N° PatientID" gives n, patient, id."""
     plain = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).lower())
+
+
+def word_set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
 
 
 def as_text(value: Any) -> str:

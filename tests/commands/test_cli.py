@@ -95,13 +95,13 @@ def test_results_from_the_cohort_are_called_synthetic(run):
     assert set(pd.read_csv("out.csv").data_source) == {"synthetic"}
 
 
-def test_an_ambiguous_column_is_refused_until_it_is_settled(run, registry_frame):
-    frame = registry_frame.assign(lactate=registry_frame.lactate.astype(object).mask(registry_frame.index == 4, "<0.5"))
+def test_a_named_ambiguous_column_is_refused_until_it_is_settled(run, registry_frame):
+    frame = registry_frame.assign(lactate=registry_frame.lactate.astype(object).mask(registry_frame.index == 4, "1 mM"))
     frame.to_csv("odd.csv", index=False)
-    message = run("impute odd.csv --method mean --output out.csv", 2).err
+    message = run("impute odd.csv --method mean --columns sbp,lactate --output out.csv", 2).err
     assert "'lactate'" in message and "row 6" in message and "--answer" in message and "missing:" in message
-    run("impute odd.csv --method mean --columns sbp,hr --output out.csv")
-    assert pd.read_csv("out.csv").lactate[4] == "<0.5"
+    run("impute odd.csv --method mean --output out.csv")
+    assert pd.read_csv("out.csv").lactate[4] == "1 mM"
     run("impute odd.csv --method mean --answer lactate=missing --output out.csv")
     assert pd.read_csv("out.csv").lactate[4] == pytest.approx(registry_frame.lactate.drop(4).mean())
 
@@ -118,7 +118,7 @@ def test_an_ambiguous_column_is_refused_until_it_is_settled(run, registry_frame)
         ("impute registry.csv --output out.csv --record out.csv", "different files"),
         ("impute registry.csv --mechanism sbp --output out.csv", "COLUMN=VALUE"),
         ("impute registry.csv --mechanism sbp=sometimes --output out.csv", "sometimes"),
-        ("impute registry.csv --missing sbp=x --output out.csv", "must be a number"),
+        ("impute registry.csv --missing sbp= --output out.csv", "finite numbers or words"),
         ("impute registry.csv --method mean --draws 5 --output out.csv", "adaptive"),
         ("impute registry.csv --relation sbp=hr/pulse --output out.csv", "pulse"),
         ("impute registry.csv --settings absent.json --output out.csv", "absent.json"),

@@ -9,6 +9,7 @@ from mnarcore.dashboard import sidebar
 from mnarcore.dashboard.jobs import Job, Jobs
 from mnarcore.dashboard.visit import Upload, Visit
 from mnarcore.studies.settings import Settings
+from mnarcore.studies.settings_file import dump_settings, load_settings
 from mnarcore.tables import ReadOptions
 
 
@@ -92,3 +93,35 @@ def test_a_large_upload_is_received_without_a_temporary_file(monkeypatch):
     monkeypatch.setattr("tempfile.TemporaryFile", lambda *_, **__: pytest.fail("the upload went to disk"))
     assert asyncio.run(upload()) == content
     assert sidebar.MultiPartParser.spool_max_size >= sidebar.MAX_BYTES
+
+
+def test_changing_the_outcome_and_back_loses_nothing(visit):
+    visit.change("positive", "no")
+    visit.choose_columns(["sex", "sbp", "hr"])
+    visit.change("check.column", "hr")
+    before = visit.settings
+    for outcome in ("sex", "hr", None, "died"):
+        visit.choose_outcome(outcome)
+        assert visit.settings.outcome == outcome and outcome not in visit.settings.columns
+    assert visit.settings == before
+
+
+def test_a_role_given_in_the_dictionary_holds_on_every_page(visit):
+    visit.correct({"sex": {"role": "outcome"}, "age": {"role": "not analysed"}, "sbp": {"label": "Cuff"}})
+    assert (visit.settings.outcome, visit.settings.columns) == ("sex", ("sbp", "hr", "lactate"))
+    assert visit.table.variables["sbp"].label == "Cuff"
+    before = visit.settings
+    with pytest.raises(InputError, match="never has the value"):
+        visit.correct({"hr": {"applies_when": "sex = other"}})
+    assert visit.settings == before
+
+
+def test_the_whole_dictionary_is_saved_and_comes_back_as_the_corrections(visit):
+    visit.correct({"lactate": {"applies_when": "age >= 40"}})
+    visit.choose_columns(["age", "lactate"])
+    before, saved = visit.settings, load_settings(dump_settings(visit.to_save()))
+    assert set(saved.dictionary) == set(visit.table.frame) and saved.output.round_filled
+    visit.forget_corrections()
+    visit.adopt(saved)
+    assert visit.settings.columns == before.columns
+    assert visit.settings.dictionary["lactate"]["applies_when"] == "age >= 40" and len(visit.settings.dictionary) == 1

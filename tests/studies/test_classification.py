@@ -8,7 +8,8 @@ from mnarcore import METHODS, InputError, load_demo, read_table
 from mnarcore.execution import Runner
 from mnarcore.studies import classification, evaluation
 from mnarcore.studies.classification import iter_classification, predict_split, run_classification
-from mnarcore.studies.selection import configure_imputer, guess_settings, resolve, select_labelled
+from mnarcore.studies.outcomes import select_labelled
+from mnarcore.studies.selection import configure_filler, guess_settings, prepare
 from mnarcore.studies.settings import ClassifierSettings, Settings
 
 
@@ -24,7 +25,7 @@ def brief(quick):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_neither_test_rows_nor_outcome_reach_the_imputer(method, registry, quick, monkeypatch):
-    settings = resolve(registry, quick)
+    registry, settings = prepare(registry, quick)
     data = select_labelled(registry, settings)
     [split] = data.splits(1, 0)
     fitted, fill_split = [], classification.fill_split
@@ -39,7 +40,7 @@ def test_neither_test_rows_nor_outcome_reach_the_imputer(method, registry, quick
     other_test, other_train = data.features.copy(), data.features.copy()
     other_test.iloc[split[1], 2:] *= 1.5
     other_train.iloc[split[0][:50], 2:] *= 1.5
-    imputer = configure_imputer(method, registry, settings, data.features)
+    imputer = configure_filler(method, registry, settings, data.features)
     for each in (
         data,
         replace(data, features=other_test, outcome=1 - data.outcome),
@@ -102,7 +103,7 @@ def test_a_verdict_needs_an_interval_clear_of_zero(result):
 
 def test_a_patients_rows_stay_together(registry_frame, as_table):
     table = as_table(registry_frame.assign(patient_id=np.repeat(registry_frame.patient_id[:100], 3).to_numpy()))
-    data = select_labelled(table, guess_settings(table))
+    data = select_labelled(*prepare(table, guess_settings(table)))
     identifiers = table.frame.patient_id.to_numpy()
     for train, test in data.splits(5, 0):
         assert not set(identifiers[train]) & set(identifiers[test])
@@ -124,7 +125,11 @@ def test_three_classes_are_one_against_the_rest(registry_frame, as_table, brief)
 
 @pytest.mark.parametrize(
     ("outcome", "message"),
-    [(["no"] * 300, "only one class"), (["yes"] * 3 + ["no"] * 297, "only 3 rows"), (np.arange(300) / 7, "not a set")],
+    [
+        (["no"] * 300, "only one class"),
+        (["yes"] * 3 + ["no"] * 297, "only 3 rows"),
+        (np.arange(300) / 7, "is a measurement"),
+    ],
 )
 def test_an_unusable_outcome_is_refused(registry_frame, as_table, brief, outcome, message):
     with pytest.raises(InputError, match=message):
@@ -149,7 +154,7 @@ def test_bad_choices_are_named(registry, brief, change, message):
 
 def test_the_prehospital_switch_drops_hospital_variables(brief):
     settings = replace(brief, outcome="tranexamic.ACID").set("classifier.prehospital_only", True)
-    used = select_labelled(load_demo(), resolve(load_demo(), settings)).features.columns
+    used = select_labelled(*prepare(load_demo(), settings)).features.columns
     assert set(load_demo().frame.columns) - set(used) == {"Delta.shock.index", "Delta.hemoCue", "Tranexamic.acid"}
 
 

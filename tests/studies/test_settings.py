@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from mnarcore import InputError
-from mnarcore.studies.selection import guess_settings, resolve
+from mnarcore.studies.selection import guess_settings, prepare
 from mnarcore.studies.settings import Settings
 from mnarcore.studies.settings_file import dump_settings, load_settings
 
@@ -25,6 +25,14 @@ def test_a_version_1_file_opens_whole():
     assert leaves(json.loads(VERSION_1.read_bytes())["settings"]) <= leaves(saved_again)
 
 
+def test_a_version_2_file_opens_whole():
+    content = VERSION_1.with_name("settings-v2.json").read_bytes()
+    settings = load_settings(content)
+    assert settings.dictionary["lactate"]["applies_when"] == "age >= 40"
+    assert settings.reading.missing_codes == {"hr": (999.0, "UNK")}
+    assert leaves(json.loads(content)["settings"]) <= leaves(json.loads(dump_settings(settings))["settings"])
+
+
 def test_settings_survive_a_round_trip_and_hold_no_patient(registry, quick):
     settings = guess_settings(registry, quick.set("assumptions.mechanisms", {"SBP": "low"}))
     assert load_settings(dump_settings(settings)) == settings
@@ -38,7 +46,7 @@ def test_settings_survive_a_round_trip_and_hold_no_patient(registry, quick):
         (b"{", "not valid JSON"),
         (b"\xff\xfe\xfd", "not valid JSON"),
         (b"[1]", "no format version"),
-        ({"format_version": 2, "anything": 1}, "newer mnarcore"),
+        ({"format_version": 3, "anything": 1}, "newer mnarcore"),
         ({"format_version": 1, "settings": {"sed": 1}}, "settings.sed"),
         ({"format_version": 1, "settings": {"seed": "one"}}, "settings.seed"),
         ({"format_version": 1, "settings": {"method": "magic"}}, "Unknown method 'magic'"),
@@ -57,7 +65,7 @@ def test_a_bad_file_is_refused_with_its_cause(document, message):
 )
 def test_an_absent_column_is_named(registry, path, value):
     with pytest.raises(InputError, match="no column 'gcs'"):
-        resolve(registry, Settings().set(path, value))
+        prepare(registry, Settings().set(path, value))
 
 
 def test_guesses_leave_out_the_identifier_and_the_outcome(registry):

@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from mnarcore.dictionary import Described
 from mnarcore.figures import imputation as figures
 from mnarcore.figures.names import (
     BLANK,
     fixed,
     in_plain_names,
+    level_name,
+    mechanism_name,
     method_name,
     number,
     percent,
@@ -19,23 +22,25 @@ from mnarcore.figures.names import (
 from mnarcore.imputers import METHODS
 from mnarcore.imputers.parameters import MECHANISMS
 from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, items, note
+from mnarcore.report.sections import account
+from mnarcore.report.sections import data as data_section
 from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
-from mnarcore.tables.text import listed
+from mnarcore.tables.text import counted, listed
 from mnarcore.version import __version__
 
 _DIRECTIONS = {**MECHANISMS, "none": "Not related to its own value"}
 _TUNED = {"rank_": "Rank", "penalty_": "Penalty", "noise_variance_": "Noise variance", "n_iter_": "Iterations"}
 
 
-def headline(result: Imputation, table: Table) -> list[Block]:
-    """How much was filled, and where the filled values differ most from the recorded ones."""
-    count, summary = int(result.filled.sum(axis=None)), summarise_filled(result)
-    notes = imputer_notes(result.imputer.notes_, table, result.imputer.converged_)
+def headline(result: Imputation, table: Described) -> list[Block]:
+    """What was filled, what was left and why, and where the filled values differ most from the recorded ones."""
+    count, summary = int(account.filled_counts(result, table).sum()), summarise_filled(result)
+    notes = [*account.lines(result, table), *imputer_notes(result.imputer.notes_, table, result.imputer.converged_)]
     if not count:
         return [finding("There was nothing to fill in the chosen variables."), *notes]
-    text = f"{method_name(result.method)} filled {count:,} values."
+    text = f"{method_name(result.method)} filled {counted(count, 'value')}."
     if len(summary) and summary.shift_in_sd.abs().max() >= 0.1:
         line = summary.loc[summary.shift_in_sd.abs().idxmax()]
         text += (
@@ -105,8 +110,8 @@ def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Blo
     if hasattr(imputer, "verdicts_"):
         data = imputer.verdicts_.rename_axis("variable").reset_index()
         sentences = items(
-            f"{variable_name(table, line.variable)}. {in_plain_names(table, line.sentence)}"
-            for line in data.itertuples()
+            f"{listed([variable_name(table, name) for name in names], 99)}. {in_plain_names(table, sentence)}"
+            for sentence, names in data.groupby("sentence", sort=False).variable
         )
         masked = listed(
             variable_name(table, line.variable) + (" (as declared)" if line.declared else "")
@@ -163,9 +168,9 @@ def _tuned(result: Imputation) -> dict[str, str]:
     return {name: number(value) for name, value in values.items() if value is not None}
 
 
-def method_sheet(result: Imputation, settings: Settings) -> dict[str, str]:
+def method_sheet(result: Imputation, table: Described, settings: Settings) -> dict[str, str]:
     """What a completed file says about how it was made."""
-    declared = {name: MECHANISMS[answer] for name, answer in settings.assumptions.mechanisms.items()}
+    declared = {name: mechanism_name(answer) for name, answer in settings.assumptions.mechanisms.items()}
     about = {
         "Method": f"{method_name(result.method)} ({result.method})",
         "What it assumes": METHODS[result.method].summary,
@@ -173,19 +178,23 @@ def method_sheet(result: Imputation, settings: Settings) -> dict[str, str]:
         "Declared mechanisms": "; ".join(f"{name}: {answer.lower()}" for name, answer in declared.items()),
         "Exact relations": "; ".join(map(str, getattr(result.imputer, "relations_", ()))),
         **_tuned(result),
+        "Filled and left": " ".join(block.text for block in account.lines(result, table)),
         "Notes on filling": " ".join(result.imputer.notes_),
         "Seed": str(settings.seed),
         "Software": f"mnarcore {__version__}",
         "Caution": "Filled values are estimates. Analysing them as if they were measured understates the uncertainty.",
     }
-    return {name: text for name, text in about.items() if text}
+    return {name: text for name, text in about.items() if text} | data_section.dictionary_lines(table)
 
 
 def patient(view: PatientView, table: Table) -> Grid:
     """One row's values, with an interval for each filled one."""
 
     def value(line: pd.Series) -> str:
-        return BLANK if pd.isna(line.value) else line.value if isinstance(line.value, str) else number(line.value, 4)
+        if pd.isna(line.value):
+            return BLANK
+        coded = isinstance(line.value, str) or table.variables[line.variable].levels
+        return level_name(table, line.variable, line.value) if coded else number(line.value, 4)
 
     def plausible(line: pd.Series) -> str:
         if line.filled and pd.isna(line.lower):
@@ -193,13 +202,17 @@ def patient(view: PatientView, table: Table) -> Grid:
         if not line.filled:
             return BLANK
         if line.lower == line.upper:
-            return "Computed from the recorded values"
+            return (
+                "No other value is likely" if table.variables[line.variable].levels else "Follows from recorded values"
+            )
         span = f"{number(line.lower)} to {number(line.upper)}"
         return span + (f"; probably below {number(line.gap[0])} or above {number(line.gap[1])}" if line.gap else "")
 
     columns = {
         "Variable": lambda line: with_unit(table, line.variable),
-        "Value": lambda line: number(line.value) if line.filled and pd.notna(line.lower) else value(line),
+        "Value": lambda line: (
+            number(line.value) if line.filled and not table.variables[line.variable].levels else value(line)
+        ),
         "Source": lambda line: "Filled" if line.filled else BLANK if pd.isna(line.value) else "Recorded",
         f"{fixed(100 * INTERVAL_LEVEL, 0)}% interval": plausible,
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mnarcore.dictionary import describe
 from mnarcore.figures.imputation import distributions
 from mnarcore.figures.names import method_name, percent, quantity, variable_name
 from mnarcore.report.blocks import Block, Chart, finding, note
@@ -22,7 +23,7 @@ SETTINGS = Settings(
 
 def columns(cohort: Table) -> list[str]:
     """The variables with gaps, those that are missing because of their own value first."""
-    names = incomplete_measurements(cohort.frame)
+    names = incomplete_measurements(describe(cohort), cohort.frame)
     return sorted(names, key=lambda name: cohort.variables[name].mechanism not in ("high", "low", "both"))
 
 

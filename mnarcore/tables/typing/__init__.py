@@ -1,1 +1,1 @@
-"""From a column's cells to its values, with what is doubtful about them."""
+"""From a column's cells to its values, with the questions that they raise."""

@@ -29,14 +29,30 @@ _HAEMOGLOBIN = (
 )
 # Spellings, without spaces or punctuation, then the plain name and the scales that it comes in.
 _MEASUREMENTS: tuple[tuple[str, str, tuple[_Scale, ...]], ...] = (
-    ("sbp|pas|sysbp|systolic(?:bp|bloodpressure)?", "Systolic blood pressure", (_Scale("mmHg", (60, 200), 0, 350),)),
-    ("dbp|pad|diabp|diastolic(?:bp|bloodpressure)?", "Diastolic blood pressure", (_Scale("mmHg", (35, 120), 0, 250),)),
+    (
+        "sbp|pas|sysbp|(?:bp|ta|pa)?systoli(?:c|que)(?:bp|bloodpressure)?",
+        "Systolic blood pressure",
+        (_Scale("mmHg", (60, 200), 0, 350),),
+    ),
+    (
+        "dbp|pad|diabp|(?:bp|ta|pa)?diastoli(?:c|que)(?:bp|bloodpressure)?",
+        "Diastolic blood pressure",
+        (_Scale("mmHg", (35, 120), 0, 250),),
+    ),
     ("map|pam|meanarterialpressure", "Mean arterial pressure", (_Scale("mmHg", (45, 140), 0, 300),)),
     ("hr|fc|heartrate|pulse|pouls|frequencecardiaque", "Heart rate", (_Scale("beats/min", (50, 170), 0, 350),)),
-    ("rr|resprate|respiratoryrate", "Respiratory rate", (_Scale("breaths/min", (10, 55), 0, 200),)),
-    ("spo2|sao2|oxygensaturation", "Oxygen saturation", (_Scale("%", (80, 100), 0, 100), _Scale(None, (0.8, 1), 0, 1))),
+    (
+        "rr|fr|resp|resprate|respiratoryrate|frequencerespiratoire",
+        "Respiratory rate",
+        (_Scale("breaths/min", (10, 55), 0, 200),),
+    ),
+    (
+        "spo2|sao2|sats|(?:oxygen)?saturation",
+        "Oxygen saturation",
+        (_Scale("%", (80, 100), 0, 100), _Scale(None, (0.8, 1), 0, 1)),
+    ),
     ("hb|hgb|ha?emoglobine?|hemocue", "Haemoglobin", _HAEMOGLOBIN),
-    ("hct|ha?ematocrite?", "Haematocrit", (_Scale("%", (20, 60), 3, 90), _Scale("L/L", (0.2, 0.6), 0.03, 0.9))),
+    ("hct|pcv|ha?ematocrite?", "Haematocrit", (_Scale("%", (20, 60), 3, 90), _Scale("L/L", (0.2, 0.6), 0.03, 0.9))),
     ("gcs|glasgow|glasgowcomas(?:cale|core)", "Glasgow Coma Scale", (_Scale(None, (3, 15), 3, 15),)),
     ("iss|injuryseverityscore", "Injury Severity Score", (_Scale(None, (5, 50), 0, 75),)),
     ("shockindex", "Shock index", (_Scale(None, (0.4, 2), 0, 10),)),
@@ -58,7 +74,7 @@ _MEASUREMENTS: tuple[tuple[str, str, tuple[_Scale, ...]], ...] = (
 _PHASES = {"ph": "pre-hospital", "prehosp": "pre-hospital", "prehospital": "pre-hospital", "smur": "pre-hospital"}
 _PHASES |= dict.fromkeys(("hosp", "hospital", "admission"), "hospital")
 # Words that may follow a measurement's name without changing what it is. "Change" or "score" would change it.
-_QUALIFIERS = "|".join([*_PHASES, "min|max|init|initial|initiale|first|last|baseline"])
+_QUALIFIERS = "|".join([*_PHASES, "min|max|init|initial|initiale|first|last|baseline|[0-9]"])
 _UNITS = "mmhg|bpm|gdl|gl|mmoll|mgdl|mgl|kg|cm|years|yrs|ans|c|f"
 _PATTERNS = [re.compile(f"(?:{names})((?:{_QUALIFIERS})*)(?:{_UNITS})?") for names, _, _ in _MEASUREMENTS]
 

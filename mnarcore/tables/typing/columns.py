@@ -1,13 +1,12 @@
 """Deciding what one column is: measurements, categories, dates, identifiers or text."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_dtype
 
-from mnarcore.errors import InputError
-from mnarcore.tables.table import Question
 from mnarcore.tables.text import (
     MISSING_MARKERS,
     NO_WORDS,
@@ -20,91 +19,96 @@ from mnarcore.tables.text import (
     quoted,
     tidy,
 )
+from mnarcore.tables.typing.categories import ABBREVIATIONS, NO_VALUE, gap_words, spelling_keys
 from mnarcore.tables.typing.clinical import is_measurement_name
 from mnarcore.tables.typing.dates import are_date_numbers, date_readings, resemble_dates
+from mnarcore.tables.typing.dialogue import CHOICES, Dialogue, Instructions
 from mnarcore.tables.typing.names import names_date, names_free_text, names_identifier
-from mnarcore.tables.typing.numerals import Numerals, without_qualifiers
+from mnarcore.tables.typing.numbers import read_numbers
+from mnarcore.tables.typing.numerals import Numerals, as_negatives, without_qualifiers
+from mnarcore.tables.typing.pairs import are_pairs
+from mnarcore.tables.typing.units import find_two_units
 
 _MAX_CATEGORIES = 50
 _MAX_CATEGORY_LENGTH = 80
-_MARKS = {"decimal-point": ".", "decimal-comma": ","}
-_CHOICES = {
-    "decimal-point": "The point is the decimal mark: 1.234 is just over one, and 1,234 is over a thousand",
-    "decimal-comma": "The comma is the decimal mark: 1,234 is just over one, and 1.234 is over a thousand",
-    "number": "Keep the number alone ('<0.5' as 0.5, '12 mg' as 12), and treat cells with no number as missing",
-    "missing": "Treat those cells as missing",
-    "text": "These are not measurements: keep the column as categories or text",
-    "day-first": "The day comes first: 01/02 is 1 February",
-    "month-first": "The month comes first: 01/02 is 2 January",
-    "keep": "They are different variables: use both",
-    "ignore": "Leave this copy out of the analysis (it stays in the completed file)",
-}
-# In a column of numbers these can only mean that there is none. Elsewhere they may be categories.
-_NO_NUMBER = {"-", "--", "–", "—", "?", "na", "n/a", "nd", "nr", "n.a.", "n.d.", "missing", "unknown", "inconnu"}
 
 
-def _your_answer(key: str) -> str:
-    return f'your answer was "{_CHOICES[key]}".'
+class Typed(NamedTuple):
+    """A column's values, and what typing them found. `context` is what the other columns said of the decimal mark."""
+
+    values: pd.Series
+    dialogue: Dialogue
+    markers: set[str]
+    marks: set[str]
+    decimal: str | None
+    beyond: pd.DataFrame | None
+    ignored: bool
+    context: tuple[str | None, str | None, bool]
 
 
 class Column:
     """One column on its way from cells to typed values. Each distinct cell is looked at once."""
 
-    def __init__(self, name: str, cells: pd.Series, answer: str | None) -> None:
-        self.name = name
-        self.notes: list[str] = []
-        self.question: Question | None = None
-        self.markers: set[str] = set()
-        self.decimal: str | None = None
-        self._cells = cells
-        # A column can raise several questions in turn, so an answer is the choices so far, joined by "+".
-        self._answers = answer.split("+") if answer else []
-        self._settled: list[str] = []
-        if not set(self._answers) <= set(_CHOICES):
-            raise InputError(f"'{answer}' is not an answer for column '{name}': use {quoted(list(_CHOICES), 9)}.")
+    def __init__(self, name: str, cells: pd.Series, told: Instructions, repeats: tuple[str, int, int] | None) -> None:
+        """`repeats` is a header that an earlier column has too, with the two columns' numbers."""
+        self.name, self._cells, self._told = name, cells, told
+        self._dialogue = Dialogue(name, told.answer)
+        self._answers = self._dialogue.answers
+        self._real = {fold(as_text(value)) for value in told.real}
+        self._markers: set[str] = set()
+        self._decimal: str | None = None
+        self._beyond: pd.DataFrame | None = None
+        problem = repeats and "repeats the header '{}' (columns {} and {})".format(*repeats)
+        self._ignored = bool(problem and self._dialogue.ask(problem, ["keep", "ignore"]) == "ignore")
 
-    def ask(self, problem: str, keys: list[str], examples: pd.Series | None = None) -> str | None:
-        """The user's choice among `keys`. If there is none yet, the question is recorded."""
-        problem = f"Column '{self.name}' {problem}"
-        if chosen := next((key for key in keys if key in self._answers), None):
-            self._settled.append(chosen)
-            self.notes.append(f"{problem}: {_your_answer(chosen)}")
-            return chosen
-        self.notes.append(f"{problem}; it is not used until that is settled.")
-        shown = "" if examples is None else f", such as {quoted([text[:30] for text in examples[:3]])}"
-        choices = {"+".join([*self._settled, key]): _CHOICES[key] for key in keys}
-        self.question = Question(self.name, f"{problem}{shown}.", choices)
-        return None
-
+    @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that this column shows beyond doubt."""
-        if self._is_typed or self._is_identifier or self._share(self._numerals.valid) < 0.5:
+        if self._ignored or self._is_typed or self._is_identifier or self._share(self._numerals.valid) < 0.5:
             return set()
         return self._numerals.marks
 
-    def typed(self, declared: str | None, likely: str | None, point_is_safe: bool) -> pd.Series:
-        """The values. The decimal mark was `declared` by the user, or is `likely` from the file's other columns."""
+    def typed(self, declared: str | None, likely: str | None, point_is_safe: bool) -> Typed:
+        """The decimal mark was `declared` by the user, or is `likely` from the file's other columns."""
+        context = (declared, likely, point_is_safe)
+        values = self._cells if self._ignored else self._values(*context)
+        if not (self._ignored or self._dialogue.blocked):
+            if values.dtype == "category":
+                values = self._without_gap_words(values)
+            elif values.dtype == np.float64 and self._beyond is None:
+                values = self._in_one_unit(values)
+            elif values.dtype == "str" and not self._dialogue.question:
+                self._dialogue.remarks.append("Kept as identifiers or text: {}.")
+        markers = self._markers - {""}
+        return Typed(values, self._dialogue, markers, self.marks, self._decimal, self._beyond, self._ignored, context)
+
+    def _values(self, declared: str | None, likely: str | None, point_is_safe: bool) -> pd.Series:
         if self._is_typed:
             return self._already_typed()
-        if self._texts.empty:
+        if self._answered.empty:
             return pd.Series(np.nan, index=self._cells.index)
+        if self._texts.empty:
+            return self._words()
         if "text" in self._answers:
-            self.notes.append(f"Column '{self.name}': {_your_answer('text')}")
+            self._dialogue.notes.append(f"Column '{self.name}': your answer was \"{CHOICES['text']}\".")
             return self._words()
         if "number" in self._answers and self._bare_numerals.valid.any():
             return self._numbers(declared, likely, point_is_safe)
-        if self._is_identifier or self.question:
+        if self._is_identifier or self._dialogue.question:
             return self._spread(self._texts)
         if self._has_leading_zeros:
-            self.notes.append(f"Column '{self.name}' has leading zeros, so it was read as codes, not measurements.")
+            self._dialogue.remarks.append("Numbers with leading zeros were read as codes, not measurements, in {}.")
             return self._words()
         if readings := date_readings(self._texts):
             return self._dates(readings)
-        if names_date(self.name) and self._numerals.valid.all() and are_date_numbers(self._numerals.values(".")):
-            self.notes.append(f"Column '{self.name}' seems to hold dates as numbers, so it is not a measurement.")
+        if self._numerals.valid.all() and are_date_numbers(self._numerals.values("."), names_date(self.name)):
+            self._dialogue.remarks.append("Numbers that seem to be dates are not measurements, in {}.")
             return self._spread(self._texts)
         if self._is_mostly_numbers:
             return self._numbers(declared, likely, point_is_safe)
+        if are_pairs(self._texts):
+            self._dialogue.ask("holds pairs of numbers", ["split", "text"], self._texts)
+            return self._spread(self._texts)
         return self._words()
 
     @cached_property
@@ -130,7 +134,7 @@ class Column:
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, pd.DataFrame]:
-        """Each row's code, and per code that is not missing: its text, its count, and whether it was a number."""
+        """Each row's code, and per code that may be an answer: its text, its count, and whether it was a number."""
         codes, cells = pd.factorize(self._cells, use_na_sentinel=False)
         if cells.dtype == "str":
             distinct = pd.DataFrame({"text": cells.fillna(""), "stored": False})
@@ -139,21 +143,52 @@ class Column:
             distinct = pd.DataFrame({"text": texts, "stored": [not isinstance(cell, str) for cell in cells]})
         distinct["text"] = distinct["text"].str.strip(SPACES)
         distinct["count"] = np.bincount(codes)
-        missing = distinct["text"].isin(MISSING_MARKERS)
-        self.markers.update(distinct["text"][missing])
+        if words := [code for code in self._told.missing if isinstance(code, str)]:
+            declared = self._spelt_as(distinct["text"], words)
+            self._note_declared(distinct["text"][declared], distinct["count"][declared].sum())
+            distinct = distinct[~declared]
+        marked = distinct["text"].isin([marker for marker in MISSING_MARKERS if fold(marker) not in self._real])
+        distinct["marked"] = marked
+        missing = marked & ~distinct["text"].isin([word for key in ABBREVIATIONS for word in (key, key.upper())])
+        self._markers.update(distinct["text"][missing])
         return codes, distinct[~missing]
 
+    @staticmethod
+    def _spelt_as(texts: pd.Series, words: list[str]) -> pd.Series:
+        """In any case, unless a word is there as it is spelt and its case tells categories apart."""
+        few = len(texts) <= _MAX_CATEGORIES
+        keys = spelling_keys(texts) if few else texts.map(fold)
+        exact = texts.isin(words)
+        others = [fold(word) for word in words if word not in set(texts[exact])]
+        return keys.isin(keys[exact]) | texts.map(fold).isin(others)
+
+    def _note_declared(self, texts: pd.Series, count: int) -> None:
+        if count:
+            self._dialogue.notes.append(
+                f"As you asked, {quoted(texts.tolist())} in column '{self.name}' means missing "
+                f"({counted(count, 'cell')})."
+            )
+
     @property
-    def _texts(self) -> pd.Series:
+    def _answered(self) -> pd.Series:
         return self._distinct[1]["text"]
 
     @cached_property
+    def _plain(self) -> pd.DataFrame:
+        """Without NR and the like, which are answers only among categories."""
+        return self._distinct[1][~self._distinct[1]["marked"]]
+
+    @property
+    def _texts(self) -> pd.Series:
+        return self._plain["text"]
+
+    @cached_property
     def _numerals(self) -> Numerals:
-        return Numerals(self._texts, self._distinct[1]["stored"])
+        return Numerals(self._texts, self._plain["stored"])
 
     @cached_property
     def _bare_numerals(self) -> Numerals:
-        return Numerals(self._texts.where(self._numerals.valid, without_qualifiers), self._distinct[1]["stored"])
+        return self._numerals.rewritten(self._texts.where(self._numerals.valid, without_qualifiers))
 
     @cached_property
     def _is_identifier(self) -> bool:
@@ -180,7 +215,9 @@ class Column:
         words = self._texts.str.lower()
         if words.isin([*YES_WORDS, *NO_WORDS]).all():
             return False
-        if valid.any() and self._share(valid | words.isin(_NO_NUMBER)) >= 0.5:
+        if valid.any() and self._share(valid | words.isin(NO_VALUE)) >= 0.5:
+            return True
+        if self._share(self._numerals.rewritten(as_negatives(self._texts)).valid) >= 0.5:
             return True
         # Counting "<0.5" and "12 mg" too. A few such values, and no plain number, are categories such as "<18".
         qualified = self._bare_numerals.valid
@@ -189,7 +226,7 @@ class Column:
         return valid.any() and self._share(qualified) >= 0.8
 
     def _share(self, chosen: pd.Series) -> float:
-        counts = self._distinct[1]["count"]
+        counts = self._plain["count"]
         return counts[chosen].sum() / max(counts.sum(), 1)
 
     def _rows(self, chosen: pd.Series) -> pd.Index:
@@ -199,75 +236,78 @@ class Column:
         """From one value per distinct cell to one per row."""
         return values.reindex(self._distinct[0]).set_axis(self._cells.index).rename(None)
 
+    def _spread_plain(self, values: pd.Series) -> pd.Series:
+        self._markers.update(self._answered[self._distinct[1]["marked"]])
+        return self._spread(values)
+
     def _dates(self, readings: dict[str, pd.Series]) -> pd.Series:
         order: str | None = next(iter(readings))
         if len(readings) > 1:
             doubtful = readings["day-first"] != readings["month-first"]
             problem = f"has dates that could start with the day or the month ({in_rows(self._rows(doubtful))})"
-            order = self.ask(problem, [*readings, "text"], self._texts[doubtful])
+            order = self._dialogue.ask(problem, [*readings, "text"], self._texts[doubtful])
         elif order != "year-first":
-            self.notes.append(f"The dates in column '{self.name}' were read {order}.")
-        return self._spread(readings.get(order or "", self._texts))
+            self._dialogue.remarks.append(f"Dates were read {order} in {{}}.")
+        return self._spread_plain(readings.get(order or "", self._texts))
 
     def _numbers(self, declared: str | None, likely: str | None, point_is_safe: bool) -> pd.Series:
         numerals = self._numerals
-        odd = ~numerals.valid
-        if odd.any():
-            blank = self._texts.str.lower().isin(_NO_NUMBER)
-            self.markers.update(self._texts[blank].str.lower())
-            odd &= ~blank
-        if odd.any():
-            rows = self._rows(odd)
-            keys = ["number", "missing", "text"] if self._bare_numerals.valid[odd].any() else ["missing", "text"]
-            problem = f"holds numbers, but text in {counted(len(rows), 'cell')} ({in_rows(rows)})"
-            choice = self.ask(problem, keys, self._texts[odd])
-            if choice is None:
-                return self._spread(self._texts)
-            numerals = self._bare_numerals if choice == "number" else numerals
+        if not numerals.valid.all():
+            blank = self._texts.str.lower().isin(NO_VALUE - self._real)
+            self._markers.update(self._texts[blank])
+            numerals = numerals.rewritten(self._texts[~blank])
+        read = read_numbers(numerals, self._dialogue, self._rows, (declared, likely, point_is_safe), self._told.assume)
+        if read is None:
+            return self._spread_plain(numerals.texts)
+        self._decimal = read.decimal
+        if read.beyond is not None:
+            self._beyond = read.beyond.apply(self._spread)
+        return self._spread_plain(read.values)
 
-        own = next(iter(numerals.marks)) if len(numerals.marks) == 1 else None
-        mark = own or declared
-        if mark is None and numerals.two_ways.any():
-            doubtful = numerals.texts[numerals.two_ways]
-            where = in_rows(self._rows(numerals.two_ways))
-            only_points = not doubtful.str.contains(",").any()
-            if not numerals.marks and not any(answer in _MARKS for answer in self._answers):
-                mark = likely or ("." if only_points and point_is_safe else None)
-            if mark is None:
-                problem = f"has numbers whose separator could mark decimals or thousands ({where})"
-                choice = self.ask(problem, [*_MARKS, "text"], doubtful)
-                if choice is None:
-                    return self._spread(self._texts)
-                mark = _MARKS[choice]
-            elif mark == "," or not only_points:
-                self.notes.append(
-                    f"Column '{self.name}' has numbers whose separator could mark decimals or thousands ({where}); "
-                    f"'{mark}' was taken for decimals, as in other columns (set the decimal mark to overrule this)."
-                )
-        if len(numerals.marks) > 1:
-            self.notes.append(f"Column '{self.name}' mixes decimal points and decimal commas; both were accepted.")
-        elif numerals.texts[numerals.valid].str.contains(f"[0-9][^0-9eE{mark or '.'}][0-9]").any():
-            self.notes.append(f"Column '{self.name}' was read as having thousands separators.")
-        self.decimal = mark if numerals.marks or numerals.two_ways.any() else None
-        return self._spread(numerals.values(mark or "."))
+    def _in_one_unit(self, values: pd.Series) -> pd.Series:
+        if (units := find_two_units(self.name, values)) is None:
+            return values
+        choice = self._dialogue.ask(f"seems to mix two units: {units.describe(values)}", [*units.keys, "real"])
+        return units.convert(values, choice) if choice in units.keys else values
 
     def _words(self) -> pd.Series:
         """Categories where few values recur; otherwise text."""
-        texts, counts = self._texts, self._distinct[1]["count"]
+        texts, counts = self._answered, self._distinct[1]["count"]
         if (
             len(texts) > 20 * _MAX_CATEGORIES
             or texts.str.len().max() > _MAX_CATEGORY_LENGTH
             or names_free_text(self.name)
             or resemble_dates(texts)
         ):
-            return self._spread(texts)
-        spellings, keys = texts.map(tidy), texts.map(fold)
+            return self._spread_plain(self._texts)
+        keys = spelling_keys(texts)
         levels, cells = keys.nunique(), counts.sum()
         recur = levels <= cells / 2 or (levels < cells and levels <= 10) or (levels <= 2 and len(self._cells) <= 2)
         if levels > _MAX_CATEGORIES or not recur or (self._has_leading_zeros and levels > cells / 5):
-            return self._spread(texts)
-        ranked = counts.groupby([keys, spellings], sort=False).sum().sort_values(ascending=False, kind="stable")
+            return self._spread_plain(self._texts)
+        ranked = counts.groupby([keys, texts.map(tidy)], sort=False).sum().sort_values(ascending=False, kind="stable")
         commonest = dict(reversed(ranked.index.tolist()))
         if len(ranked) > levels:
-            self.notes.append(f"In column '{self.name}', categories that differ only in letter case were merged.")
+            self._dialogue.remarks.append("Spellings that differ only in letter case count as one category in {}.")
+        if levels > texts.map(fold).nunique():
+            self._dialogue.remarks.append("Codes that differ only in letter case are different categories in {}.")
         return self._spread(keys.map(commonest).astype("str").astype("category"))
+
+    def _without_gap_words(self, values: pd.Series) -> pd.Series:
+        if self._told.missing:
+            levels = values.cat.categories.to_series()
+            declared = levels[self._spelt_as(levels, [as_text(code) for code in self._told.missing])]
+            self._note_declared(declared, values.isin(declared).sum())
+            values = values.cat.remove_categories(declared)
+        gaps = [level for level in gap_words(values.cat.categories) if fold(level) not in self._real]
+        self._markers.update(gaps)
+        values = values.cat.remove_categories(gaps)
+        if short := [level for level in values.cat.categories if fold(level) in ABBREVIATIONS - self._real]:
+            count = values.isin(short).sum()
+            problem = (
+                f"has {quoted(short)} in {counted(count, 'cell')}, "
+                "which may be an answer (as in non-reactive or not detected) or may mean that there is none"
+            )
+            if self._dialogue.ask(problem, ["real", "missing"], (), "it is kept as an answer", count) == "missing":
+                return values.cat.remove_categories(short)
+        return values

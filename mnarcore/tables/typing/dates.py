@@ -13,7 +13,7 @@ _MONTHS = (
 )
 _MONTH_NAMES = "|".join(_MONTHS)
 _ANY_DATE_OR_TIME = (
-    r"^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}(?:$|[ T])|^[0-9]{1,2}:[0-9]{2}"
+    r"^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}(?:$|[ T])|^-?[0-9]+:[0-9]{2}"
     rf"|(?i:^(?:[0-9]{{1,2}}[- ]?)?(?:{_MONTH_NAMES})[a-zé]*\.?[- ,]*[0-9]{{1,4}})"
 )
 
@@ -48,10 +48,14 @@ def _with_numbered_months(texts: pd.Series) -> pd.Series:
     return texts
 
 
-def are_date_numbers(values: pd.Series) -> bool:
-    """Whether these could all be Excel's serial numbers for 1927 to 2064, or dates written as 20240115."""
+def are_date_numbers(values: pd.Series, named_as_date: bool) -> bool:
+    """Whether these are all dates written as 20240115 or, under a date's name, Excel's numbers for 1927 to 2064."""
     known = values.dropna()
-    return len(known) > 0 and bool(known.between(10_000, 60_000).all() or known.between(19000101, 21000101).all())
+    if known.empty:
+        return False
+    if known.between(19000101, 21000101).all():
+        return named_as_date or bool(((known // 100 % 100).between(1, 12) & (known % 100).between(1, 31)).all())
+    return named_as_date and bool(known.between(10_000, 60_000).all())
 
 
 def resemble_dates(texts: pd.Series) -> bool:

@@ -4,12 +4,12 @@ import re
 
 from mnarcore.tables.text import name_words
 
-_PERSON = "patient|pat|pt|subject|subj|usubj|sujet|participant|person"
+_PERSON = "patient|pat|pt|subject|subj|usubj|sujet|malade|participant|person"
 _RECORD = "entry|record|case|study|row|stay|hadm|icustay|visit|encounter|admission|sample|dossier|sejour|inclusion"
-_NUMBER = "id|no|nr|num|number|numero|code|key|n"
+_NUMBER = "id|no|nr|nbr|num|number|numero|code|key|n"
 _PATIENT_ID = re.compile(
     rf"(?:{_PERSON})(?:{_NUMBER})?|(?:{_NUMBER})(?:de|du)?(?:{_PERSON})|id|pid|identifier|identifiant|recordid|studyid"
-    r"|ipp|nip|mrn|nir|ssn|(?:nhs|hospital|medicalrecord)(?:no|number)"
+    r"|ipp|nip|mrn|seqn|nir|ssn|(?:nhs|hospital|medicalrecord)(?:no|number)"
 )
 _OTHER_ID = re.compile(
     rf"(?:{_RECORD})(?:{_NUMBER})|(?:{_NUMBER})(?:de|du|d)?(?:{_RECORD})|row|rownames?|index|obs|unnamed0|numero"
@@ -20,6 +20,14 @@ _PERSONAL = re.compile(
 )
 _DATES = {"date", "dt", "dob", "ddn", "datetime", "birthdate", "admitted", "discharged"}
 _REMARKS = {"comment", "comments", "commentaire", "commentaires", "note", "notes", "remark", "remarks", "remarque"}
+_SAMPLING_WEIGHT = re.compile(
+    r".*(?:sampl(?:e|ing)|survey|design|probability)(?:weights?|wt|wgt).*|[ps]w(?:eight|gt)|ipw|iptw"
+    r"|wt(?:mec|int|saf|dr)\w*|ponderation.*|poids(?:de|d)?(?:sondage|echantillon\w*)"
+)
+
+
+def names_sampling_weight(name: str) -> bool:
+    return _SAMPLING_WEIGHT.fullmatch("".join(name_words(name))) is not None
 
 
 def names_patient(name: str) -> bool:

@@ -22,13 +22,17 @@ class Numerals:
     """The possible readings of a column's distinct texts. `stored` marks those that the file holds as numbers."""
 
     def __init__(self, texts: pd.Series, stored: pd.Series) -> None:
-        self.texts = texts
+        self.texts, self._stored = texts, stored
         self._point = texts.str.fullmatch(_pattern("."))
         self._comma = texts.str.fullmatch(_pattern(",")) & ~stored
         self.valid = self._point | self._comma
         self.two_ways = self._point & self._comma & texts.str.fullmatch(_TWO_WAYS)
         shown = {".": self._point & ~self._comma & ~stored, ",": self._comma & ~self._point}
         self.marks = {mark for mark, cells in shown.items() if cells.any()}
+
+    def rewritten(self, texts: pd.Series) -> "Numerals":
+        """The readings of other spellings of the same cells, or of some of them."""
+        return Numerals(texts, self._stored[texts.index])
 
     def values(self, decimal: str) -> pd.Series:
         """The numbers, NaN for other text. `decimal` decides only the texts that can be read both ways."""
@@ -44,6 +48,13 @@ class Numerals:
 def without_qualifiers(texts: pd.Series) -> pd.Series:
     """The number alone, from texts such as "<0.5" and "12 mg"."""
     return texts.str.replace(_BEFORE, "", regex=True).str.replace(f"([0-9]){_AFTER}", r"\1", regex=True)
+
+
+def as_negatives(texts: pd.Series) -> pd.Series:
+    """With the accountant's (2.5) and 2.5- written as -2.5."""
+    return texts.str.replace(r"^\(\s*([0-9.,]+)\s*\)$", r"-\1", regex=True).str.replace(
+        r"^([0-9]+[.,][0-9]+)-$", r"-\1", regex=True
+    )
 
 
 def recorded_decimals(values: np.ndarray) -> int | None:

@@ -1,6 +1,5 @@
 """The completed file, the record of what was filled, and result tables."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,9 +9,10 @@ import pandas as pd
 from mnarcore.errors import InputError
 from mnarcore.tables.demo import SYNTHETIC_NOTE
 from mnarcore.tables.source import Dialect
-from mnarcore.tables.table import Table, Variable
-from mnarcore.tables.text import counted, tidy
+from mnarcore.tables.table import Table
+from mnarcore.tables.text import counted, fold, tidy
 from mnarcore.tables.typing.numerals import PLAIN_NUMBER
+from mnarcore.tables.typing.units import CONVERSIONS
 from mnarcore.tables.writing.encoders import (
     checked_suffix,
     column_text,
@@ -106,23 +106,47 @@ def _fills(table: Table, completed: pd.DataFrame, rounded: bool) -> dict[str, pd
         if frame[name].dtype != np.float64:
             fills[name] = values.astype(object)
         else:
-            fills[name] = _rounded(values.astype(float), table.variables[name]) if rounded else values.astype(float)
+            fills[name] = _rounded(table, name, values.astype(float)) if rounded else values.astype(float)
     return fills
 
 
-def _rounded(values: pd.Series, variable: Variable) -> pd.Series:
+def _rounded(table: Table, name: str, values: pd.Series) -> pd.Series:
+    """Rounding must not carry a value across a physical limit, or back to the limit that it is known to be beyond."""
+    variable = table.variables[name]
     if variable.decimals is None:
         return values
     rounded, scale = values.round(variable.decimals), 10**variable.decimals
-    if variable.lower is not None:  # rounding must not carry a value across a limit
-        rounded = rounded.mask(
-            (rounded < variable.lower) & (values >= variable.lower), math.ceil(variable.lower * scale) / scale
-        )
-    if variable.upper is not None:
-        rounded = rounded.mask(
-            (rounded > variable.upper) & (values <= variable.upper), math.floor(variable.upper * scale) / scale
-        )
+    limits = [(variable.lower, variable.upper)]
+    if name in table.beyond:
+        limits.append(tuple(ends for _, ends in table.beyond[name].reindex(values.index).items()))
+    for lower, upper in limits:
+        if lower is not None:
+            rounded = rounded.mask((rounded < lower) & (values >= lower), np.ceil(lower * scale) / scale)
+        if upper is not None:
+            rounded = rounded.mask((rounded > upper) & (values <= upper), np.floor(upper * scale) / scale)
     return rounded + 0.0
+
+
+def as_spelt(table: Table) -> dict[str, pd.Series]:
+    """The recorded cells of each column whose categories have several spellings, as the file spells them."""
+    spelt = {}
+    for name, values in table.frame.select_dtypes("category").items():
+        cells = table._source.cells.iloc[:, table._source.positions[name]].reset_index(drop=True)
+        texts = column_text(cells).str.strip().reindex(values.index).where(values.notna())
+        if texts.nunique() > values.nunique():
+            spelt[name] = texts
+    return spelt
+
+
+def _unfilled_limits(table: Table, name: str, fills: dict[str, pd.Series]) -> pd.Series:
+    """The cells such as "<0.5" that were given no value, and so stay as they are."""
+    beyond = table.beyond[name].notna().any(axis=1) if name in table.beyond else pd.Series(False, table.frame.index)
+    return beyond & ~beyond.index.isin(fills[name].index if name in fills else [])
+
+
+def _was_converted(table: Table, name: str) -> bool:
+    answers = (answer for asked, answer in table.options.answers.items() if fold(asked) == fold(name))
+    return any(key in CONVERSIONS for answer in answers for key in answer.split("+"))
 
 
 def _as_written(
@@ -133,10 +157,11 @@ def _as_written(
         return texts
     values = table.frame[name]
     numeric = values.dtype == np.float64
-    if numeric and own is None:
+    if numeric and (own is None or _was_converted(table, name)):
         # A number keeps its spelling (12.50) if that is standard, and means in the standard what it meant here.
         plain = texts.where(texts.str.fullmatch(PLAIN_NUMBER), "nan").astype(float) == values
-        texts = texts.where(plain, column_text(values[~plain]))
+        kept = plain | _unfilled_limits(table, name, fills)
+        texts = texts.where(kept, column_text(values[~kept]).str.replace(".", own.decimal if own else "."))
     if name in fills:
         filled = column_text(fills[name])
         filled = filled.str.replace(".", own.decimal) if numeric and own else filled
@@ -153,14 +178,15 @@ def _as_stored(table: Table, name: str | None, original: pd.Series, fills: dict[
     if values.dtype.kind in "fM" and not (
         original.dtype.kind in "iu" and original.count() == values.count() and name not in fills
     ):
-        column = values
+        limits = _unfilled_limits(table, name, fills)
+        column = values.astype(object).mask(limits, original) if limits.any() else values
     if name not in fills:
         return column
     if column.dtype == "category":
         column = column.cat.add_categories(sorted(set(fills[name]) - set(column.cat.categories)))
     elif column.dtype.kind == "b":
         return column.mask(column.isna(), fills[name].map({"TRUE": True, "FALSE": False}))
-    column = column.copy()
+    column = column.astype(object) if column.dtype == "str" else column.copy()
     column.loc[fills[name].index] = fills[name].to_numpy()
     return column
 

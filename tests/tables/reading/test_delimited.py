@@ -101,7 +101,7 @@ def test_untidy_files_give_the_clean_table(read, kind):
         ("totals and a footnote", "rows 6 and 8"),
         ("header repeated by concatenation", "row 4"),
         ("write.csv row names", "row names"),
-        ("letter case", "'centre', categories that differ only in letter case"),
+        ("letter case", "only in letter case count as one category in 'centre' and 'drug'"),
         ("missing as ND", "'ND' were read as missing, in 'hb' and 'fluids'"),
     ],
 )

@@ -136,7 +136,7 @@ def test_remarks_are_left_out_with_a_note(read, saved, remarks, count, identifie
 
 @pytest.mark.parametrize("gap", ["", "\n"])
 @pytest.mark.parametrize(
-    "row", ["P9", "P9,refused", "X-12b,,,,left early", ",71", ",,f", "unknown man,60", "NA,NA", "P9,,,,note: moved"]
+    "row", ["P9", "P9,left early", "X-12b,,,,left early", ",71", ",,f", "unknown man,60", "NA,NA", "P9,,,,note: moved"]
 )
 def test_a_sparse_last_patient_stays(read, saved, gap, row):
     table = read(saved(patients(8) + gap + row))

@@ -1,4 +1,4 @@
-"""Opening a file, and settling what is in doubt about it."""
+"""Opening a file."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import streamlit as st
 
 from mnarcore.dashboard import controls
-from mnarcore.dashboard.display import bullets
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.sidebar import uploader
 from mnarcore.dashboard.visit import Upload, Visit
@@ -21,7 +20,6 @@ _MENUS = {
         {name: name.upper() for name in ("utf-8", "utf-16", "cp1252", "cp1250", "mac-roman")},
     ),
 }
-_MOST_PROMPTS = 30
 
 
 def source(visit: Visit) -> None:
@@ -37,14 +35,10 @@ def source(visit: Visit) -> None:
         st.button("Close my file and use the synthetic cohort", on_click=visit.open_demo)
 
 
-def _unanswered(options: ReadOptions) -> ReadOptions:
-    return replace(options, answers={}, missing_codes={}, drop_impossible=())
-
-
 def _options(visit: Visit, upload: Upload, options: ReadOptions) -> None:
     def read_with(name: str, value: Any) -> None:
         # Answers name columns, which another layout may not have.
-        kept = ReadOptions() if name == "sheet" else _unanswered(options)
+        kept = ReadOptions() if name == "sheet" else options.unanswered()
         change: dict[str, Any] = {name: None if value == _DETECT else value}
         visit.open_upload(upload, replace(kept, **change))
 
@@ -61,40 +55,3 @@ def _options(visit: Visit, upload: Upload, options: ReadOptions) -> None:
                 field(st.selectbox, label, name, value, options=list(names), format_func=names.get)
         label = "Row that holds the column names (0 if there is none)"
         field(st.number_input, label, "header_row", options.header_row, min_value=0, step=1, placeholder=_DETECT)
-
-
-def doubts(visit: Visit) -> None:
-    """Questions to answer, suspect values to confirm, and all that was assumed."""
-    table, options, upload = visit.table, visit.settings.reading, visit.upload
-    if upload is None:
-        return
-
-    def offer(label: str, key: str, changed: ReadOptions) -> None:
-        st.button(
-            inert(label),
-            key=key,
-            wrap=True,
-            on_click=controls.attempt,
-            args=(visit, lambda: visit.open_upload(upload, changed)),
-        )
-
-    for number, question in enumerate(table.questions[:_MOST_PROMPTS]):
-        with st.container(border=True):
-            st.warning(inert(question.message))
-            with st.container(horizontal=True):
-                for key, label in question.choices.items():
-                    answers = {**options.answers, question.column: key}
-                    offer(label, f"answer-{number}-{key}", replace(options, answers=answers))
-    for number, suspect in enumerate(table.suspects[:_MOST_PROMPTS]):
-        with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
-            st.warning(inert(suspect.message))
-            offer("Treat as missing", f"suspect-{number}", suspect.apply(options))
-    if max(len(table.questions), len(table.suspects)) > _MOST_PROMPTS:
-        st.caption("More will show as these are settled; all are listed below.")
-    prompted = {each.message for each in table.suspects[:_MOST_PROMPTS]}
-    notes = [text for text in table.notes if text not in prompted]
-    with st.expander(f"What was assumed in reading the file ({len(notes)})", expanded=0 < len(notes) <= 8):
-        bullets(notes or ["Nothing had to be assumed."])
-    undone = _unanswered(options)
-    if undone != options:
-        offer("Undo my answers and corrections", "undo-reading", undone)

@@ -1,0 +1,101 @@
+"""A table with its dictionary applied: what the models see of it, and what may be written back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.dictionary.entry import Blank, Entry, Role
+from mnarcore.tables import Table
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Described(Table):
+    """A Table whose `frame` holds the values as recorded, and whose `values` are those that models see.
+
+    Attributes
+    ----------
+    dictionary : dict
+        An Entry for each column.
+    values : DataFrame
+        Without the cells in doubt, with codes as categories, and with the blanks that mean something filled in.
+    applies : dict
+        For each column with a condition, where it applies: True, False, or NA where that is not known.
+    groups : ndarray
+        A number per row, shared by a patient's rows and by copies of one row.
+    order : ndarray
+        The rows' positions, in the order of the visits.
+    read : Table
+        The table before the dictionary.
+    """
+
+    dictionary: dict[str, Entry] = field(repr=False)
+    values: pd.DataFrame = field(repr=False)
+    applies: dict[str, pd.Series] = field(repr=False)
+    groups: np.ndarray = field(repr=False)
+    order: np.ndarray = field(repr=False)
+    read: Table = field(repr=False)
+    _earlier: dict[Any, Any] = field(repr=False)
+
+    def with_role(self, *roles: Role) -> list[str]:
+        return [name for name, entry in self.dictionary.items() if entry.role in roles]
+
+    def the(self, role: Role) -> str | None:
+        """The one column that has a role, if any has."""
+        return next(iter(self.with_role(role)), None)
+
+    @cached_property
+    def blocked(self) -> set[str]:
+        """The columns that wait for an answer."""
+        return {question.column for question in self.questions if question.blocks}
+
+    def inapplicable(self, name: str) -> pd.Series:
+        return ~self.applies[name].fillna(True).astype(bool) if name in self.applies else self._nowhere
+
+    def in_doubt(self, name: str) -> pd.Series:
+        return self.doubted[name].reindex(self.frame.index) if name in self.doubted else self._nowhere
+
+    def censored(self, name: str) -> pd.Series:
+        return self.beyond[name].reindex(self.frame.index).notna().any(axis=1) if name in self.beyond else self._nowhere
+
+    def lost(self, columns: Iterable[str]) -> pd.DataFrame:
+        """True at the gaps: cells that apply, and of which nothing usable is known."""
+        gaps = {name: self.values[name].isna() & ~self.inapplicable(name) & ~self.censored(name) for name in columns}
+        return pd.DataFrame(gaps, index=self.frame.index)
+
+    def is_ticked(self, name: str) -> bool:
+        """Whether the file has only a mark for yes, and so no way to write no."""
+        return self.dictionary[name].blank_means == Blank.NO and self.frame[name].nunique() == 1
+
+    def as_recorded(self, completed: pd.DataFrame, *, spell_out: bool = False) -> pd.DataFrame:
+        """Completed `values` in the file's own terms, with every recorded cell as it was.
+
+        Blanks that are to stay are blank again. With `spell_out`, the blanks of a ticked column say no.
+        """
+        columns = {}
+        for name, column in completed.items():
+            recorded = self.frame[name]
+            writable = recorded.isna() & ~self.inapplicable(name)
+            if self.dictionary[name].blank_means == Blank.LEAVE or (self.is_ticked(name) and not spell_out):
+                writable = self._nowhere
+            columns[name] = _merged(recorded, column[writable].dropna())
+        return pd.DataFrame(columns, index=self.frame.index)
+
+    @cached_property
+    def _nowhere(self) -> pd.Series:
+        return pd.Series(False, index=self.frame.index)
+
+
+def _merged(recorded: pd.Series, fills: pd.Series) -> pd.Series:
+    if fills.empty:
+        return recorded
+    if recorded.dtype == np.float64:
+        return recorded.fillna(fills.astype(object).astype(float))
+    if recorded.dtype == "category":
+        recorded = recorded.cat.add_categories([new for new in fills.unique() if new not in recorded.cat.categories])
+    merged = recorded.copy()
+    merged.loc[fills.index] = fills.astype(object)
+    return merged

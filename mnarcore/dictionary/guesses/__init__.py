@@ -1,0 +1,1 @@
+"""Guesses from a column's values and name, each with its reason."""

@@ -1,0 +1,1 @@
+"""The steps of a survey. Each guesses some fields of every entry, and lays the stated ones over them."""

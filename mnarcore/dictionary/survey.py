@@ -1,0 +1,89 @@
+"""All of the dictionary that does not depend on the outcome, in the order in which each step needs the last."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.dictionary.cells import Corrections
+from mnarcore.dictionary.entry import Blank, Entry, Kind, Role
+from mnarcore.dictionary.guesses.patients import copied_rows, group_codes
+from mnarcore.dictionary.guesses.roles import guess_emptiness
+from mnarcore.dictionary.statements import Stated, matched, reread
+from mnarcore.dictionary.steps.blanks import form_conditions, with_blank, with_conditions
+from mnarcore.dictionary.steps.kinds import with_kinds
+from mnarcore.dictionary.steps.roles import with_roles
+from mnarcore.dictionary.values import applicability, carried, conditions_of, with_its_kind, with_no_for_blank
+from mnarcore.tables import Table
+from mnarcore.tables.text import counted, quoted
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`by_outcome` keeps the entries as they stand under each outcome that has been tried."""
+
+    table: Table
+    stated: Stated
+    entries: dict[str, Entry]
+    values: pd.DataFrame
+    applies: dict[str, pd.Series]
+    patient: str | None
+    groups: np.ndarray
+    order: np.ndarray
+    by_outcome: dict[str | None, dict[str, Entry]] = field(default_factory=dict)
+
+
+def survey(read: Table, corrections: Corrections, patient: str | None) -> Survey:
+    stated, absent = matched(read, corrections)
+    table, entries = with_kinds(reread(read, stated), stated)
+    index = table.frame.index
+    recorded = {name: column.notna() for name, column in table.frame.items()}
+    for name, limits in table.beyond.items():
+        recorded[name] |= limits.reindex(index).notna().any(axis=1)
+    trusted = table.frame.assign(**{n: table.frame[n].mask(cells.reindex(index)) for n, cells in table.doubted.items()})
+
+    entries = with_roles(table, entries, trusted, stated, patient)
+    patient, time = (
+        next((n for n in entries if entries[n].role == role), None) for role in (Role.PATIENT, Role.VISIT_TIME)
+    )
+    groups = group_codes(trusted[patient]) if patient else copied_rows(trusted, entries)
+    order = np.arange(len(index)) if time is None else _visit_order(with_its_kind(trusted[time], entries[time]))
+
+    forms, visits = form_conditions(trusted, recorded), (groups, order) if patient else None
+    columns, known = {}, dict(recorded)
+    for name, column in trusted.items():
+        entries[name] = entry = with_blank(entries[name], column, recorded[name], stated[name], visits, name in forms)
+        if entry.blank_means == Blank.SAME:
+            column = carried(column, groups, order)
+            known[name] = recorded[name] | column.notna()
+        elif entry.blank_means == Blank.NO:
+            column = with_no_for_blank(column, ~recorded[name])
+        columns[name] = with_its_kind(column, entry)
+
+    entries = with_conditions(entries, pd.DataFrame(columns), known, stated, forms)
+    applies = applicability(conditions_of(entries), columns, known)
+    for name, entry in entries.items():
+        rows = applies[name].fillna(False).astype(bool) if name in applies else pd.Series(True, index)
+        if entry.blank_means == Blank.NO:
+            columns[name] = columns[name].where(rows)
+        if entry.role == Role.VARIABLE and "role" not in stated[name]:
+            entries[name] = guess_emptiness(entry, columns[name][rows & (columns[name].notna() | ~recorded[name])])
+        # A form that is filled in once describes the patient on the rows of the other forms too.
+        if patient and name in forms and entry.kind != Kind.TEXT and recorded[name].groupby(groups).sum().max() == 1:
+            columns[name] = carried(columns[name], groups, order)
+
+    notes = [f"The dictionary names columns that the table lacks: {quoted(absent)}."] if absent else []
+    if not patient and (copies := len(groups) - len(np.unique(groups))):
+        notes.append(
+            f"The table has {counted(copies, 'row')} that {'repeats' if copies == 1 else 'repeat'} an earlier one in "
+            "every variable. Copies stay on one side of each split, but count as patients in every estimate."
+        )
+    table = replace(table, notes=(*table.notes, *notes))
+    return Survey(table, stated, entries, pd.DataFrame(columns), applies, patient, groups, order)
+
+
+def _visit_order(time: pd.Series) -> np.ndarray:
+    """Visits that are named, in no known order, are taken as they stand in the file."""
+    if time.dtype.kind not in "fM" and not (time.dtype == "category" and time.cat.ordered):
+        return np.arange(len(time))
+    return time.reset_index(drop=True).sort_values(kind="stable", na_position="first").index.to_numpy()

@@ -1,0 +1,103 @@
+"""What the dictionary says of some variables, with the facts about each row that filling them needs."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.dictionary import Described, Entry
+from mnarcore.dictionary.conditions import Condition, columns_of
+from mnarcore.dictionary.entry import Role
+from mnarcore.dictionary.values import applicability, conditions_of
+
+
+@dataclass(frozen=True)
+class Context:
+    """The frames are indexed as the table is. A row that is not in them, such as a new patient's, has no such facts.
+
+    `gates` are the columns that conditions name, `limits` those of the values beyond one, and `visits` holds each
+    row's `patient` and `time` if patients have several.
+    """
+
+    entries: dict[str, Entry]
+    conditions: dict[str, Condition | None]
+    gates: pd.DataFrame
+    limits: dict[str, pd.DataFrame]
+    doubted: dict[str, pd.Series]
+    visits: pd.DataFrame | None
+    centre: pd.Series | None
+
+    @classmethod
+    def of(cls, table: Described, columns: list[str]) -> Self:
+        everywhere, needed = conditions_of(table.dictionary), list(columns)
+        for name in needed:
+            needed += [gate for gate in columns_of(everywhere.get(name)) if gate not in needed]
+        conditions = {name: everywhere[name] for name in needed if name in everywhere}
+        gates = {gate for condition in conditions.values() for gate in columns_of(condition)}
+        centre = table.the(Role.CENTRE)
+        return cls(
+            entries={name: table.dictionary[name] for name in columns},
+            conditions=conditions,
+            gates=table.values[[name for name in needed if name in gates]],
+            limits={name: table.beyond[name] for name in columns if name in table.beyond},
+            doubted={name: table.in_doubt(name) for name in columns if name in table.doubted},
+            visits=_visits(table),
+            centre=None if centre is None else table.values[centre],
+        )
+
+    def limits_of(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+        return self.limits[name].reindex(frame.index)
+
+    def applies(self, frame: pd.DataFrame, completed: pd.DataFrame | None = None) -> dict[str, pd.Series]:
+        """Where each conditional column of `frame` applies. `completed` values settle what the recorded ones cannot."""
+        if not self.conditions:
+            return {}
+        values = dict(self.gates.reindex(frame.index).items()) | dict(frame.items())
+        conditions = {name: condition for name, condition in self.conditions.items() if name in values}
+        recorded = {name: values[name].notna() for name in conditions}
+        for name in self.limits.keys() & recorded.keys():
+            recorded[name] |= self.limits_of(name, frame).notna().any(axis=1)
+        found = applicability(conditions, values, recorded)
+        if completed is not None:
+            found = applicability(conditions, values | dict(completed.items()), recorded, found)
+        return {name: where for name, where in found.items() if name in frame}
+
+    def inapplicable(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """True at the blanks of `frame` that are known not to apply."""
+        blanks = {name: ~where.fillna(True).astype(bool) for name, where in self.applies(frame).items()}
+        return pd.DataFrame(blanks, index=frame.index).reindex(columns=frame.columns, fill_value=False)
+
+    def in_the_fit(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
+        """False at the blanks that are neither gaps nor values: those that do not apply, and recorded ones in doubt."""
+        found = {name: where.fillna(True).astype(bool) for name, where in self.applies(frame).items()}
+        for name in (name for name in self.doubted if name in frame):
+            found[name] = found.get(name, True) & ~self.doubted[name].reindex(frame.index, fill_value=False)
+        return found
+
+    def near_their_limits(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """With the usual substitutes for values beyond a limit: half of a lower detection limit, or else the limit."""
+        for name in self.limits.keys() & set(frame.columns):
+            lower, upper = self.limits_of(name, frame).to_numpy().T
+            positive = (upper > 0) & ((self.entries[name].lower or 0) <= upper / 2) & ~(frame[name].min() < 0)
+            substitutes = np.where(np.isnan(upper), lower, np.where(positive, upper / 2, upper))
+            frame = frame.assign(**{name: frame[name].fillna(pd.Series(substitutes, frame.index))})
+        return frame
+
+    def fellow_rows(self, label: object) -> pd.Index:
+        """The rows of the patient whose row this is."""
+        if self.visits is None:
+            return pd.Index([label])
+        return self.visits.index[self.visits["patient"] == self.visits["patient"][label]]
+
+
+def _visits(table: Described) -> pd.DataFrame | None:
+    if table.the(Role.PATIENT) is None or len(np.unique(table.groups)) == len(table.groups):
+        return None
+    name = table.the(Role.VISIT_TIME)
+    time = None if name is None else table.values[name]
+    if time is not None and time.dtype.kind == "M":
+        time = (time - time.min()) / pd.Timedelta(days=1)
+    if time is None or time.dtype != np.float64:
+        time = pd.Series(np.argsort(table.order), table.values.index).groupby(table.groups).rank()
+    return pd.DataFrame({"patient": table.groups, "time": time}, index=table.values.index)

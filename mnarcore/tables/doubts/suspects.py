@@ -1,0 +1,103 @@
+"""Values that are probably codes for missing, and values that cannot be true."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.tables.table import Suspect, Variable
+from mnarcore.tables.text import as_text, counted, fold, in_rows
+from mnarcore.tables.typing.categories import UNKNOWN
+
+# Questionnaires use these together, for "refused", "not applicable" and "don't know".
+_FAMILIES = ((7, 8, 9), (77, 88, 97, 98, 99))
+_HUGE_CODES = (777, 888, 997, 998, 999, 999.9, 7777, 8888, 9998, 9999, 77777, 99999, 999999)
+_HIGH_CODES = (*_FAMILIES[0], *_FAMILIES[1], 99.9, 255, *_HUGE_CODES)
+_LOW_CODES = (-1, -2, -7, -8, -9, -77, -88, -99, -888, -999, -9999, -99999)
+
+Found = tuple[Suspect, pd.Series]
+
+
+def impossible(values: pd.Series, variable: Variable) -> pd.Series:
+    lower = -np.inf if variable.lower is None else variable.lower
+    upper = np.inf if variable.upper is None else variable.upper
+    return np.isinf(values) | (values < lower) | (values > upper)
+
+
+def code_suspect(name: str, code: float | str, cells: pd.Series) -> Found:
+    rows = cells.index[cells]
+    shown = f"'{code}'" if isinstance(code, str) else as_text(code)
+    message = (
+        f"Column '{name}' has {shown} in {counted(len(rows), 'cell')} ({in_rows(rows)}), "
+        "which may be a code for missing."
+    )
+    return Suspect(name, message, len(rows), code if isinstance(code, str) else float(code)), cells
+
+
+def suspect_levels(name: str, values: pd.Series, real: Collection[float | str]) -> Iterator[Found]:
+    trusted = {fold(as_text(value)) for value in real}
+    for level in values.cat.categories:
+        if fold(level) in UNKNOWN - trusted:
+            yield code_suspect(name, level, values == level)
+
+
+def suspect_numbers(
+    name: str, values: pd.Series, variable: Variable, known_codes: Collection[float]
+) -> Iterator[Found]:
+    """Each suspect with its cells. `values` is indexed by the rows' numbers in the file."""
+    doubtful = ~values.isin(variable.real)
+    wrong = impossible(values, variable) & doubtful
+    total = int(wrong.sum())
+    counts = values[np.isfinite(values)].value_counts().sort_index()
+    for code in dict.fromkeys((*_HIGH_CODES, *_LOW_CODES, 0, *known_codes)):
+        if code not in counts.index or code in variable.real:
+            continue
+        cells = values == code
+        out_of_limits = wrong[cells].any() and (code <= 0 or code > 99) and code != 255
+        if out_of_limits or code in known_codes or (code != 0 and _stands_apart(code, counts, variable)):
+            yield code_suspect(name, code, cells)
+            wrong &= ~cells
+    if len(rows := values.index[wrong]):
+        message = (
+            f"Column '{name}' has {counted(len(rows), 'impossible value')} ({in_rows(rows)}): "
+            f"it must be {_possible_range(variable)}."
+        )
+        if total > len(rows):
+            message += f" That also rules out the suspected codes in {counted(total - len(rows), 'more cell')}."
+        yield Suspect(name, message, total), wrong & np.isfinite(values)
+
+
+def _possible_range(variable: Variable) -> str:
+    if variable.lower is None:
+        return "finite" + ("" if variable.upper is None else f" and at most {variable.upper:g}")
+    if variable.upper is None:
+        return f"finite and at least {variable.lower:g}"
+    return f"between {variable.lower:g} and {variable.upper:g} {variable.unit or ''}".rstrip()
+
+
+def _stands_apart(code: float, counts: pd.Series, variable: Variable) -> bool:
+    """Whether a value lies well clear of the column's other values, or is far commoner than its neighbours."""
+    family = next((family for family in _FAMILIES if code in family), ())
+    huge = [*_HUGE_CODES, *(other for other in _LOW_CODES if other < -500)]
+    others = counts.drop([code, *family, *huge], errors="ignore")
+    if code < 0:  # -1 and -9 together are both codes, but an unbroken run down to -9 is a scale
+        others = others.drop([other for other in _LOW_CODES if other < -2], errors="ignore")
+    if len(others) < 2:
+        return abs(code) > 500 and len(others) == 1
+    low, high = others.index[0], others.index[-1]
+    if -9 < code < -1 and others.sum() < 10:
+        return False
+    if code < 0:
+        return (low >= 0 and (code < -2 or low > 0 or high > 2 or len(others) == 2)) or low - code > 2 * (high - low)
+    if code < 100 or code == 255:
+        within_limits = variable.upper is not None and code <= variable.upper
+        enough = others.sum() >= (20 if code < 10 else 5)
+        whole = bool((others.index % 1 == 0).all())
+        # The end of a short scale is well used, where that of a count thins out.
+        after_scale = whole and code == 9 and high <= 5 and others.iloc[-1] >= 5
+        clear = code - high > 1.5 * (high - low) and code > 1.5 * high and (whole or code in (9, 88, 99, 99.9))
+        return enough and not within_limits and (clear or after_scale)
+    if code > 1.5 * high:
+        return True
+    nearest = others.iloc[np.argsort(np.abs(others.index - code))[:10]]
+    return counts[code] >= 5 * max(nearest.max(), 1)

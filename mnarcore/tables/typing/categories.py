@@ -1,0 +1,53 @@
+"""Which spellings are one category, and which words stand for no answer."""
+
+import re
+from collections.abc import Collection, Iterable
+
+import pandas as pd
+
+from mnarcore.tables.text import fold, is_yes_no_pair, tidy, truth_of
+
+# REDCap's codes for missing, and phrases that can be nothing else.
+NO_ANSWER = frozenset(
+    {"?", "??", "unk", "nask", "asku", "navu", "msk", "missing", "not recorded", "not documented", "not available"}
+    | {"manquant", "manquante", "non renseigné", "non renseignée", "non renseigne", "non disponible", "n.a."}
+)
+# A cause of death can really be unknown, so these are sure to be gaps only among numbers or beside a yes and a no.
+UNKNOWN = frozenset(
+    {"unknown", "not known", "don't know", "dont know", "do not know", "dk", "refused", "declined", "not asked"}
+    | {"inconnu", "inconnue", "ne sait pas", "nsp", "refus", "unbekannt", "desconocido", "unknown / not reported"}
+)
+# Not done, non renseigné, non fait and impossible; but also not detected, non-reactive and no response.
+ABBREVIATIONS = frozenset({"nd", "nr", "nf", "imp", "n.d.", "n.r.", "ni", "nav"})
+NO_VALUE = NO_ANSWER | UNKNOWN | ABBREVIATIONS | {"-", "--", "–", "—", "na", "n/a", "not done", "non fait"}
+
+_SEXES = ({"m", "f"}, {"h", "f"}, {"m", "w"}, {"male", "female"}, {"homme", "femme"}, {"masculin", "féminin"})
+_GENOTYPE = re.compile(r"(?:([a-z])[/|]?\1[ /;]?)+")
+
+
+def gap_words(levels: Collection[str]) -> list[str]:
+    """The levels that can only mean that there is no answer."""
+    answers = [level for level in levels if fold(level) not in NO_VALUE]
+    closed = is_yes_no_pair(answers) or set(map(fold, answers)) in _SEXES
+    return [level for level in levels if fold(level) in (NO_VALUE if closed else NO_ANSWER)]
+
+
+def spelling_keys(texts: pd.Series) -> pd.Series:
+    """A key that is shared by the spellings of one category: Yes and yes, but not Aa and aa."""
+    spellings, keys = texts.map(tidy), texts.map(fold)
+    variants = spellings.groupby(keys).unique()
+    letters = {key for key in variants.index if key not in NO_VALUE}
+    if all(truth_of(key) is not None for key in letters) or letters in _SEXES:
+        return keys
+    meaningful = any(_case_matters(key, found) for key, found in variants.items() if len(found) > 1)
+    return spellings if meaningful else keys
+
+
+def _case_matters(key: str, spellings: Iterable[str]) -> bool:
+    """It does in genotypes, in symbols of a letter or two, and in short codes with capitals inside, such as DCe."""
+    if key in NO_VALUE or (truth_of(key) is not None and len(key) > 1):
+        return False
+    if _GENOTYPE.fullmatch(key) or sum(map(str.isalpha, key)) <= 2:
+        return True
+    ordinary = (key, key.upper(), key.title(), key.capitalize())
+    return len(key) <= 7 and " " not in key and any(spelling not in ordinary for spelling in spellings)

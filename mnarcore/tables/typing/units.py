@@ -1,0 +1,71 @@
+"""Columns that mix two units, which show as two clusters of values a known conversion apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.tables.text import name_words
+from mnarcore.tables.typing.names import names_sampling_weight
+from mnarcore.tables.typing.numerals import recorded_decimals
+
+# From the unit with the smaller figures to that with the larger, where the factor is not a power of ten.
+_FACTORS = {
+    88.4: {"crea", "creat", "creatinine", "creatinin"},
+    18.0: {"glu", "glucose", "sugar", "bgl", "glycemie"},
+    5.55: {"glycemie", "glucose"},
+    38.7: {"chol", "cholesterol", "hdl", "ldl"},
+}
+CONVERSIONS = ("celsius", "fahrenheit", "smaller", "larger")
+_GAP, _TOLERANCE = 1.7, 1.25
+
+
+class TwoUnits(NamedTuple):
+    """Values above `cut` are `factor` times those below it, plus `offset`."""
+
+    cut: float
+    factor: float
+    offset: float
+    inside: pd.Series
+
+    @property
+    def keys(self) -> list[str]:
+        """The answers that convert to the smaller figures, and to the larger."""
+        return list(CONVERSIONS[:2] if self.offset else CONVERSIONS[2:])
+
+    def describe(self, values: pd.Series) -> str:
+        low, high = (values[self.inside & side] for side in (values <= self.cut, values > self.cut))
+        first, second = (" °C", " °F") if self.offset else ("", f", some {self.factor:g} times as much")
+        return (
+            f"{len(low):,} values are around {low.median():.3g}{first}, "
+            f"and {len(high):,} around {high.median():.3g}{second}"
+        )
+
+    def convert(self, values: pd.Series, key: str) -> pd.Series:
+        down = key == self.keys[0]
+        moved = self.inside & ((values > self.cut) == down)
+        converted = (values - self.offset) / self.factor if down else values * self.factor + self.offset
+        decimals = recorded_decimals(values[self.inside & ~moved].to_numpy())
+        return values.mask(moved, converted if decimals is None else converted.round(decimals))
+
+
+def find_two_units(name: str, values: pd.Series) -> TwoUnits | None:
+    inside = (values > 0) & np.isfinite(values) & ~values.isin((999, 9999))
+    ordered = np.sort(values[inside].to_numpy())
+    least = max(3, len(ordered) // 100)
+    if len(ordered) < 4 * least or names_sampling_weight(name):
+        return None
+    split = least + int(np.argmax(ordered[least : 1 - least] / ordered[least - 1 : -least]))
+    low, high = ordered[:split], ordered[split:]
+    variety = min(len(np.unique(low)), len(np.unique(high)))
+    if high[0] < _GAP * low[-1] or variety < 3:
+        return None
+    cut, small, large = float(np.sqrt(low[-1] * high[0])), np.median(low), np.median(high)
+    if 35 <= small <= 40 and 95 <= large <= 104 and np.median(np.abs(low - small)) < 1.5:
+        return TwoUnits(cut, 1.8, 32.0, inside)
+    factors = [factor for factor, names in _FACTORS.items() if names.intersection(name_words(name))]
+    # With no name to go by, each cluster must be tight and varied, as two doses or a long tail are not.
+    if variety >= 5 and all(np.divide(*np.quantile(side, [0.75, 0.25])) < 1.5 for side in (low, high)):
+        factors += [10.0, 100.0, 1000.0]
+    fitting = [factor for factor in factors if 1 / _TOLERANCE < large / small / factor < _TOLERANCE]
+    return TwoUnits(cut, fitting[0], 0.0, inside) if fitting else None
