@@ -74,7 +74,7 @@ def test_a_filled_code_or_score_is_one_that_occurs(command, patients, rng, metho
 def test_zeros_for_not_done_stay_in_the_file_and_out_of_the_fit(command, patients, rng):
     urea = rng.lognormal(1.8, 0.3, 240).round(1)
     frame = patients.assign(x17=np.select([np.arange(240) < 100, np.arange(240) < 120], [0, np.nan], urea))
-    written, printed = command("impute", frame)
+    written, printed = command("impute", frame, "--mechanism", "x17=ignorable")
     assert (written.x17[:100] == "0").all() and '--real "x17=0"' in printed
     assert written.x17[100:120].astype(float).mean() == pytest.approx(urea.mean(), rel=0.15)
     real, printed = command("impute", frame, "--real", "x17=0", "--method", "mean")

@@ -109,13 +109,15 @@ def grid(visit: Visit) -> None:
 
 def files(visit: Visit) -> None:
     table = visit.table
-    with st.expander("Keep the dictionary as a file, or load one", expanded=bool(visit.dictionary_notes)):
-        name = own_name(table, "dictionary") + ".csv"
-        download("Download the dictionary", name, lambda: frame_bytes(dictionary_frame(table)))
-        label = "Load a dictionary: one that was downloaded here, or REDCap's"
-        uploader(visit, label, "dictionary-file", [".csv", ".xlsx"], visit.open_dictionary)
-        if visit.dictionary_notes:
-            bullets(visit.dictionary_notes)
+    panel = st.expander("Keep the dictionary as a file, or load one", key="dictionary-files", on_change="rerun")
+    if panel.open:
+        with panel:
+            name = own_name(table, "dictionary") + ".csv"
+            download("Download the dictionary", name, lambda: frame_bytes(dictionary_frame(table)))
+            label = "Load a dictionary: one that was downloaded here, or REDCap's"
+            uploader(visit, label, "dictionary-file", [".csv", ".xlsx"], visit.open_dictionary)
+    if visit.dictionary_notes:
+        bullets(visit.dictionary_notes)
     if visit.settings.dictionary:
         st.button(
             "Undo my corrections to the dictionary", on_click=controls.attempt, args=(visit, visit.forget_corrections)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mnarcore.dictionary.conditions import Condition, columns_of, joined
 from mnarcore.dictionary.entry import Blank, Entry, Kind, Role
-from mnarcore.dictionary.guesses import blanks
+from mnarcore.dictionary.guesses import blanks, skips
 from mnarcore.dictionary.statements import AS_STATED, Stated, bound, laid_over
 from mnarcore.dictionary.values import applicability, in_order
 from mnarcore.errors import InputError
@@ -95,13 +95,13 @@ def _guessed(
     for _ in range(2 if askable else 0):
         applies = applicability(conditions, values, known)
         absent = {name: ~where.fillna(True).astype(bool) for name, where in applies.items()}
-        gates = [gate for name in entries for gate in blanks.gates_of(entries[name], values[name], absent.get(name))]
+        gates = [gate for name in entries for gate in skips.gates_of(entries[name], values[name], absent.get(name))]
         before = dict(conditions)
         for name in sorted(askable, key=lambda name: -known[name].sum()):
             parts = list(forms.get(name, ()))
             rows = joined("and", parts).holds(values, {}).fillna(False) if parts else pd.Series(True, values.index)
             usable = [gate for gate in gates if not _leads_to([gate.name], name, conditions)]
-            if parts := [*parts, *blanks.guess_skips(known[name].to_numpy(), rows.to_numpy(bool), usable, values)]:
+            if parts := [*parts, *skips.guess_skips(known[name].to_numpy(), rows.to_numpy(bool), usable, values)]:
                 conditions[name] = joined("and", parts)
             else:
                 conditions.pop(name, None)
