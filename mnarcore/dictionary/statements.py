@@ -69,7 +69,9 @@ def reread(table: Table, stated: Stated) -> Table:
     # The frame may have been edited since it was read, so the columns that are not read anew are taken from it.
     changed = {*assume, *_columns_that_differ(options, table.options)}
     frame = table.frame.assign(**{name: again.frame[name].reindex(table.frame.index) for name in changed})
-    return replace(again, frame=frame, name=table.name, truth=table.truth)
+    implied = tuple(f"Column '{name}': your answer" for name in options.answers.keys() - table.options.answers.keys())
+    notes = tuple(note for note in again.notes if not note.startswith(implied))
+    return replace(again, frame=frame, notes=notes, name=table.name, truth=table.truth)
 
 
 def _columns_that_differ(first: ReadOptions, second: ReadOptions) -> set[str]:

@@ -10,6 +10,7 @@ from mnarcore.dictionary import Described, Entry
 from mnarcore.dictionary.conditions import Condition, columns_of
 from mnarcore.dictionary.entry import Role
 from mnarcore.dictionary.values import applicability, conditions_of
+from mnarcore.tables.typing.clinical import likely_ceiling
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Context:
             entries={name: table.dictionary[name] for name in columns},
             conditions=conditions,
             gates=table.values[[name for name in needed if name in gates]],
-            limits={name: table.beyond[name] for name in columns if name in table.beyond},
+            limits={name: _limits(table, name) for name in columns if name in table.beyond},
             doubted={name: table.in_doubt(name) for name in columns if name in table.doubted},
             visits=_visits(table),
             centre=None if centre is None else table.values[centre],
@@ -80,7 +81,7 @@ class Context:
         for name in self.limits.keys() & set(frame.columns):
             lower, upper = self.limits_of(name, frame).to_numpy().T
             positive = (upper > 0) & ((self.entries[name].lower or 0) <= upper / 2) & ~(frame[name].min() < 0)
-            substitutes = np.where(np.isnan(upper), lower, np.where(positive, upper / 2, upper))
+            substitutes = np.where(np.isnan(lower), np.where(positive, upper / 2, upper), lower)
             frame = frame.assign(**{name: frame[name].fillna(pd.Series(substitutes, frame.index))})
         return frame
 
@@ -89,6 +90,11 @@ class Context:
         if self.visits is None:
             return pd.Index([label])
         return self.visits.index[self.visits["patient"] == self.visits["patient"][label]]
+
+
+def _limits(table: Described, name: str) -> pd.DataFrame:
+    limits, ceiling = table.beyond[name], likely_ceiling(name, table.variables[name])
+    return limits.assign(upper=limits["upper"].mask(limits["lower"] < ceiling - 1, ceiling))
 
 
 def _visits(table: Described) -> pd.DataFrame | None:

@@ -13,15 +13,16 @@ from sklearn.base import clone
 from mnarcore.dictionary.conditions import columns_of
 from mnarcore.dictionary.entry import DISCRETE, Blank, Kind
 from mnarcore.filling.context import Context
+from mnarcore.imputers import ImputationWarning
 
 _MOST_TRIES = 100
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """A study tells of a column of one value through the imputer's notes."""
+    """A study says these things in its notes, where a bare imputer can only warn."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*single value")
+        warnings.simplefilter("ignore", ImputationWarning)
         yield
 
 

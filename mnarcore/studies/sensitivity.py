@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.dictionary import Described
+from mnarcore.dictionary.entry import Kind
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler, StandIns
@@ -20,11 +21,14 @@ from mnarcore.studies.selection import (
     configure_filler,
     exact_relations,
     incomplete_measurements,
+    is_measurement,
     prepare,
     select_finite,
+    select_variables,
 )
-from mnarcore.studies.settings import Settings
+from mnarcore.studies.settings import LEVEL, Settings
 from mnarcore.tables import Table, Variable
+from mnarcore.tables.text import as_text
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,19 @@ class TippingPoint:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """`curve` has a line per `value`: a shift in the variable's own units, or a slope in log-odds per sd."""
+    """`curve` has a line per `value`: a shift in the variable's own units, or a slope in log-odds per sd.
+
+    If a declared `level` goes missing more often, the slope is its log odds ratio of being missing. For a category,
+    the mean and the odds ratio are those of the level `followed`, against all the others.
+    """
 
     column: str
     perturbation: str
     curve: pd.DataFrame
     tipping_points: tuple[TippingPoint, ...]
     notes: tuple[str, ...]
+    level: str | None = None
+    followed: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,17 +68,36 @@ class _Shift:
     gaps: pd.Series
 
     def __call__(self, completed: pd.DataFrame, amount: float) -> pd.DataFrame:
-        if self.column not in completed:
+        if self.column not in completed or not amount:
             return completed
         moved = (completed[self.column] + amount).clip(self.variable.lower, self.variable.upper)
         return completed.assign(**{self.column: moved.where(self.gaps[completed.index], completed[self.column])})
 
 
-def perturbable(table: Described, frame: pd.DataFrame) -> list[str]:
-    """The variables whose assumption can be varied."""
-    if not (candidates := incomplete_measurements(table, frame)):
+def perturbable(table: Described, settings: Settings) -> list[str]:
+    """The variables whose assumption can be varied: those on a scale, and those with a declared level."""
+    frame = select_variables(table, settings)
+    others = [name for name in frame if _declared_level(settings, name) or table.dictionary[name].kind == Kind.SCORE]
+    gappy = [name for name in others if table.lost([name])[name].any() and frame[name].nunique() > 1]
+    if not (candidates := list(dict.fromkeys([*incomplete_measurements(table, frame), *gappy]))):
         raise InputError("No chosen measurement has missing values, so there is no assumption to vary.")
     return candidates
+
+
+def can_shift(table: Described, column: str) -> bool:
+    return is_measurement(table.values[column])
+
+
+def _declared_level(settings: Settings, column: str) -> str | None:
+    answer = settings.assumptions.mechanisms.get(column, "")
+    return answer.removeprefix(LEVEL) if answer.startswith(LEVEL) else None
+
+
+def _as_share(frame: pd.DataFrame, column: str, level: str | None) -> pd.DataFrame:
+    if level is None:
+        return frame
+    at_level = frame[column].isin([value for value in frame[column].dropna().unique() if as_text(value) == level])
+    return frame.assign(**{column: at_level.astype(float).where(frame[column].notna())})
 
 
 def _estimates(
@@ -79,8 +108,10 @@ def _estimates(
     shift: _Shift,
     amounts: np.ndarray,
     draws: int,
+    followed: str | None,
 ) -> pd.DataFrame:
     tables, _ = draw_with_outcome(filler, frame, response, draws)
+    frame, *tables = (_as_share(each, shift.column, followed) for each in (frame, *tables))
     stand_ins, records = StandIns(filler.context, frame[terms]), []
     for amount in amounts:
         moved = [shift(table, amount) for table in tables]
@@ -135,7 +166,7 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     table, settings = prepare(table, settings)
     chosen = settings.sensitivity
     frame = select_finite(table, settings).dropna(axis=1, how="all")
-    candidates = perturbable(table, frame)
+    candidates = perturbable(table, settings)
     column = chosen.column or candidates[0]
     if column not in candidates:
         raise InputError(f"'{column}' is not a chosen measurement with missing values, so it cannot be varied.")
@@ -143,7 +174,10 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     values = np.arange(-chosen.steps, chosen.steps + 1) * chosen.span / chosen.steps
     # One fit serves every shift, while each slope needs a fit of its own.
     fits: list[tuple[dict[str, Any], np.ndarray]]
-    if chosen.perturbation == "shift":
+    perturbation = chosen.perturbation if can_shift(table, column) else "slope"
+    level = _declared_level(settings, column) if perturbation == "slope" else None
+    followed = None if can_shift(table, column) else level or as_text(frame[column].dropna().max())
+    if perturbation == "shift":
         values = values * frame[column].std()
         fits = [({}, values)]
     else:
@@ -157,7 +191,7 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     notes = [*response.notes, *cautions]
     filler = configure_filler(METHOD, table, settings, frame)
     tasks: list[tuple[Any, ...]] = [
-        (_estimates, filler.with_parameters(**extra), frame, response, terms, shift, amounts, settings.draws)
+        (_estimates, filler.with_parameters(**extra), frame, response, terms, shift, amounts, settings.draws, followed)
         for extra, amounts in fits
     ]
     if response.classes is not None and column in terms:
@@ -176,16 +210,20 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     curve.insert(0, "value", values)
     if decisions := results[len(fits) :]:
         curve = curve.join(pd.concat(decisions, ignore_index=True).groupby(lambda line: line % len(values)).mean())
-    return Sensitivity(column, chosen.perturbation, curve, find_tipping_points(curve), tuple(notes))
+    points = find_tipping_points(curve, followed)
+    return Sensitivity(column, perturbation, curve, points, tuple(notes), level, followed)
 
 
-def conclusions(curve: pd.DataFrame) -> dict[str, list[str]]:
+def conclusions(curve: pd.DataFrame, level: str | None = None) -> dict[str, list[str]]:
     """What a reader would conclude at each point, from the odds ratio and from the classifier."""
     found = {}
     if "odds_ratio" in curve and curve.odds_ratio.notna().all():
+        sides = ["higher values go with the outcome", "lower values go with the outcome"]
+        if level is not None:
+            sides = [f"the outcome is {way} likely at level {level}" for way in ("more", "less")]
         found["odds_ratio"] = np.select(
             [curve.odds_ratio_lower > 1, curve.odds_ratio_upper < 1],
-            ["higher values go with the outcome", "lower values go with the outcome"],
+            sides,
             "there is no clear link with the outcome",
         ).tolist()
     if "loss" in curve:
@@ -197,11 +235,11 @@ def conclusions(curve: pd.DataFrame) -> dict[str, list[str]]:
     return found
 
 
-def find_tipping_points(curve: pd.DataFrame) -> tuple[TippingPoint, ...]:
+def find_tipping_points(curve: pd.DataFrame, level: str | None = None) -> tuple[TippingPoint, ...]:
     """On each side of zero, the first step at which a conclusion differs from the one at zero."""
     values, points = curve.value.tolist(), []
     centre = int(np.argmin(np.abs(values)))
-    for measure, verdicts in conclusions(curve).items():
+    for measure, verdicts in conclusions(curve, level).items():
         for step, end in ((-1, -1), (1, len(values))):
             changed = next((at for at in range(centre, end, step) if verdicts[at] != verdicts[centre]), None)
             if changed is not None:

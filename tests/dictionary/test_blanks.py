@@ -163,3 +163,10 @@ def test_boxes_on_an_unopened_form_are_asked_about(command, as_table, patients, 
     assert table.values["atcd___2"].mean() == pytest.approx(frame["atcd___2"][opened].mean())
     assert (command("impute", frame)[0]["atcd___2"][~opened] == "0").all()
     assert (command("impute", frame, "--answer", "atcd___1=missing")[0]["atcd___2"][~opened] == "1").any()
+
+
+def test_a_question_that_either_of_two_answers_leads_to(as_table, patients, rng):
+    cough, fever = rng.choice(["oui", "non"], (2, 240))
+    film = np.where((cough == "oui") | (fever == "oui"), rng.normal(5, 1, 240).round(1), np.nan)
+    table = describe(as_table(patients.assign(toux=cough, fièvre=fever, radio=film)))
+    assert str(table.dictionary["radio"].applies_when) == "toux = oui or fièvre = oui"

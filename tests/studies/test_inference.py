@@ -7,8 +7,10 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from mnarcore import InputError
+from mnarcore.report.sections import estimates
 from mnarcore.studies.imputation import run_imputation
 from mnarcore.studies.inference import long_form, run_inference
+from mnarcore.studies.selection import guess_settings
 from mnarcore.studies.sensitivity import find_tipping_points, run_sensitivity
 from mnarcore.studies.settings import Assumptions, Settings
 
@@ -98,3 +100,38 @@ def test_a_computed_variable_has_no_slope_to_vary(registry_frame, as_table, quic
     table = as_table(registry_frame.assign(ratio=(registry_frame.hr / registry_frame.sbp).round(2)))
     with pytest.raises(InputError, match="'ratio' is computed"):
         run_sensitivity(table, quick.set("sensitivity.column", "ratio").set("sensitivity.perturbation", "slope"))
+
+
+@pytest.mark.parametrize(
+    ("levels", "declared", "followed"),
+    [
+        (["mild", "moderate", "severe"], {}, "severe"),
+        (["fall", "road", "stab"], {"x": "level:fall"}, "fall"),
+        ([0, 1], {"x": "level:1"}, "1"),
+    ],
+)
+def test_sensitivity_varies_how_much_more_often_a_level_is_lost(
+    registry_frame, as_table, quick, levels, declared, followed
+):
+    rng = np.random.default_rng(0)
+    table = as_table(registry_frame.assign(x=pd.Series(rng.choice(levels, 300)).mask(rng.random(300) < 0.3)))
+    settings = quick.set("sensitivity.column", "x").set("sensitivity.splits", 1).set("sensitivity.steps", 1)
+    result = run_sensitivity(table, settings.set("assumptions.mechanisms", declared))
+    assert (result.perturbation, result.followed) == ("slope", followed)
+    assert result.curve["mean"].diff().min() > 0.03 and result.curve["mean"].between(0, 1).all()
+    assert followed in estimates.sensitivity_charts(result, table)[0].title
+
+
+def test_a_measured_outcome_and_a_follow_up_time_inform_the_draws(as_table):
+    rng = np.random.default_rng(1)
+    x, hidden = rng.normal(size=1500), rng.random(1500) < 0.5
+    frame = pd.DataFrame({"x": np.where(hidden, np.nan, x), "z": rng.normal(size=1500)})
+    time = rng.exponential(np.exp(-1.5 * x))
+    # Nine in ten have the event, so the indicator alone says little.
+    end = np.quantile(time, 0.9)
+    survival = frame.assign(followup_days=np.minimum(time, end), event=(time < end).astype(int))
+    for table, signal in ((frame.assign(outcome=(y := x + rng.normal(size=1500))), y), (survival, -np.log(time))):
+        table = as_table(table)
+        draws = run_inference(table, guess_settings(table, Settings(draws=3))).draws
+        found = np.mean([np.corrcoef(draw.x[hidden], signal[hidden])[0, 1] for draw in draws])
+        assert found == pytest.approx(np.corrcoef(x, signal)[0, 1], abs=0.1)

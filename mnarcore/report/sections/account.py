@@ -8,7 +8,7 @@ from mnarcore.dictionary import Described
 from mnarcore.dictionary.entry import Blank, Role
 from mnarcore.report.blocks import Text, caution, items
 from mnarcore.studies.imputation import Imputation
-from mnarcore.tables.text import as_text, listed, quoted
+from mnarcore.tables.text import as_text, counted, listed, quoted
 
 _SHOWN = 8
 _ROLES = {
@@ -34,11 +34,15 @@ def lines(result: Imputation, table: Described) -> list[Text]:
     others = _counted([name for name in left if name not in table.applies], left.get)
     texts = [
         *[f"Filled: {filled}."] * bool(filled),
-        *[f"Left blank, since with the rest of the row filled in they may not apply: {conditional}."]
-        * bool(conditional),
+        *[f"Left blank, as they may not apply: {conditional}."] * bool(conditional),
         *[f"Left blank, for want of values to learn from: {others}."] * bool(others),
     ]
-    return [*items(texts), *blanks_and_doubts(table, columns), *items(left_out(table, columns))]
+    cautions = []
+    if empty := int((result.values.isna().all(axis=1) & result.filled.any(axis=1)).sum()):
+        cautions.append(
+            caution(f"No variable has a value in {counted(empty, 'row')}: the fills there are only typical values.")
+        )
+    return [*items(texts), *cautions, *blanks_and_doubts(table, columns), *items(left_out(table, columns))]
 
 
 def blanks_and_doubts(table: Described, columns: list[str]) -> list[Text]:

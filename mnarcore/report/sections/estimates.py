@@ -90,6 +90,8 @@ def tipping(result: Sensitivity, table: Table) -> list[Block]:
         return ("+" if value > 0 else "") + (quantity(table, result.column, value) if shifting else number(value))
 
     what = f"the filled values of {name} are shifted by" if shifting else f"the slope of {name} is"
+    if result.level is not None:
+        what = f"the log odds ratio of {name} being missing at level {result.level} is"
     blocks: list[Block] = [
         finding(
             f"Tipping point: when {what} between {amount(point.holds_at)} and {amount(point.fails_at)}, "
@@ -97,14 +99,15 @@ def tipping(result: Sensitivity, table: Table) -> list[Block]:
         )
         for point in result.tipping_points
     ]
-    steady = [verdicts[0] for verdicts in conclusions(curve).values() if len(set(verdicts)) == 1]
+    steady = [verdicts[0] for verdicts in conclusions(curve, result.followed).values() if len(set(verdicts)) == 1]
     span = f"{amount(curve.value.iloc[0])} to {amount(curve.value.iloc[-1])}"
     if steady:
         opening = "Throughout" if blocks else f"There is no tipping point when {what} anything from {span}: throughout"
         blocks.append(finding(f"{opening}, {' and '.join(steady)}."))
     if not blocks:
         ends = (quantity(table, result.column, curve["mean"].iloc[end]) for end in (0, -1))
-        blocks.append(finding(f"When {what} {span}, its mean goes from {' to '.join(ends)}."))
+        mean = "its mean" if result.followed is None else f"the share at level {result.followed}"
+        blocks.append(finding(f"When {what} {span}, {mean} goes from {' to '.join(ends)}."))
     return [*blocks, *map(caution, result.notes)]
 
 
@@ -113,13 +116,15 @@ def sensitivity_charts(result: Sensitivity, table: Table) -> list[Chart]:
     unit = table.variables[result.column].unit
     x_title = "Shift of the filled values" + (f" ({unit})" if unit else "")
     if result.perturbation == "slope":
-        x_title = "Slope (above 0: missing when high)"
+        x_title = f"Slope (above 0: missing when {'high' if result.level is None else result.level})"
     titles = {
         "mean": "Mean" + (f" ({unit})" if unit else ""),
         "odds_ratio": "Odds ratio per standard deviation",
         "loss": "Classifier's loss × 100",
         "sensitivity": "Classifier's sensitivity (%)",
     }
+    if result.followed is not None:
+        titles |= {"mean": f"Share at level {result.followed}", "odds_ratio": "Odds ratio against the other levels"}
     return [
         Chart(title, figures.sensitivity_curve(result, measure, x_title, title))
         for measure, title in titles.items()
@@ -132,7 +137,9 @@ def sensitivity_table(result: Sensitivity) -> list[Block]:
     shifting = result.perturbation == "shift"
     columns = {
         "Shift" if shifting else "Slope": lambda line: number(line.value),
-        "Mean (95% interval)": _interval("mean", "mean_lower", "mean_upper"),
+        f"{'Mean' if result.followed is None else 'Share'} (95% interval)": _interval(
+            "mean", "mean_lower", "mean_upper"
+        ),
     }
     if "odds_ratio" in result.curve:
         columns["Odds ratio (95% interval)"] = _interval(
@@ -148,6 +155,8 @@ def sensitivity_table(result: Sensitivity) -> list[Block]:
         else "The slope is the change in the log-odds of being missing per standard deviation of the value itself; at "
         "0 the value plays no part in its own absence."
     )
+    if result.level is not None:
+        meaning = f"The slope is the log odds ratio of being missing at level {result.level}, against the others."
     return [
         grid("Sensitivity analysis", result.curve, columns),
         note(

@@ -107,6 +107,8 @@ def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Blo
     """What the method concluded about why each variable is missing."""
     imputer = result.imputer
     columns = {"Variable": lambda line: variable_name(table, line.variable)}
+    if hasattr(imputer, "verdicts_") and imputer.verdicts_.empty:
+        return []
     if hasattr(imputer, "verdicts_"):
         data = imputer.verdicts_.rename_axis("variable").reset_index()
         sentences = items(

@@ -21,6 +21,7 @@ class _Scale:
     upper: float | None = None
 
 
+_OLDEST, _OLDEST_LIKELY = 125, 100
 _ANY_POSITIVE = (_Scale(None, (0, np.inf), 0),)
 _HAEMOGLOBIN = (
     _Scale("g/dL", (10.5, 20), 1, 26),
@@ -58,7 +59,7 @@ _MEASUREMENTS: tuple[tuple[str, str, tuple[_Scale, ...]], ...] = (
     ("shockindex", "Shock index", (_Scale(None, (0.4, 2), 0, 10),)),
     ("temp|temperature", "Temperature", (_Scale("°C", (33, 41), 10, 47), _Scale("°F", (92, 106), 50, 117))),
     ("bmi|imc", "Body mass index", (_Scale("kg/m²", (14, 50), 5, 250),)),
-    ("age", "Age", (_Scale(None, (28, 95), 0, 125), *_ANY_POSITIVE)),
+    ("age", "Age", (_Scale(None, (28, 95), 0, _OLDEST), *_ANY_POSITIVE)),
     ("weight|poids", "Weight", _ANY_POSITIVE),
     ("height|taille", "Height", _ANY_POSITIVE),
     ("sodium|natremie", "Sodium", (_Scale("mmol/L", (125, 155), 80, 260),)),
@@ -82,6 +83,14 @@ _PATTERNS = [re.compile(f"(?:{names})((?:{_QUALIFIERS})*)(?:{_UNITS})?") for nam
 def is_measurement_name(name: str) -> bool:
     key = "".join(name_words(name))
     return key in _traumabase() or any(pattern.fullmatch(key) for pattern in _PATTERNS)
+
+
+def likely_ceiling(name: str, variable: Variable) -> float:
+    """How high a value that is only known to be above a limit is taken to lie, at most.
+
+    Ages over 89 are hidden for privacy, and thin out far faster than the younger ones suggest.
+    """
+    return _OLDEST_LIKELY if "age" in name_words(name) and variable.upper == _OLDEST else np.nan
 
 
 def recognise(name: str, values: np.ndarray) -> Variable:
