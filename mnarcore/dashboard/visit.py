@@ -9,7 +9,7 @@ from mnarcore.dashboard.jobs import Jobs
 from mnarcore.dictionary import Described, describe, read_dictionary
 from mnarcore.dictionary.cells import Corrections, from_cells, merged
 from mnarcore.dictionary.entry import Role
-from mnarcore.dictionary.files import in_full, only_changes
+from mnarcore.dictionary.files import in_full, only_changes, to_keep
 from mnarcore.errors import InputError
 from mnarcore.execution import shared_runner, warm_up
 from mnarcore.studies.selection import prepare
@@ -120,7 +120,9 @@ class Visit:
 
     def to_save(self) -> Settings:
         """With an uploaded table's whole dictionary, so that no later release guesses otherwise."""
-        return self.settings if self.upload is None else replace(self.settings, dictionary=in_full(self.table))
+        if self.upload is None:
+            return self.settings
+        return replace(self.settings, dictionary=to_keep(self.table, self.settings.dictionary))
 
     def change(self, path: str, value: Any) -> None:
         self.settings = self.settings.set(path, value)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mnarcore.dictionary.cells import FIELDS, OPTIONAL, Corrections, from_cells, merged, to_cells
 from mnarcore.dictionary.described import Described
-from mnarcore.dictionary.entry import Entry
+from mnarcore.dictionary.entry import Entry, Role
 from mnarcore.dictionary.redcap import from_redcap, is_redcap
 from mnarcore.errors import InputError
 from mnarcore.tables import Table
@@ -46,6 +46,14 @@ def _reason(table: Described, entry: Entry) -> str:
 def in_full(table: Described) -> dict[str, dict[str, str]]:
     """Every entry as a correction, so that no later change in the guesses can alter its meaning."""
     return {name: to_cells(entry) for name, entry in table.dictionary.items()}
+
+
+def to_keep(table: Described, corrections: Corrections) -> dict[str, dict[str, str]]:
+    """The same for a settings file, without the levels of columns that are not analysed, which could be names."""
+    kept = in_full(table)
+    for name in table.with_role(Role.NOT_ANALYSED):
+        kept[name]["levels"] = corrections.get(name, {}).get("levels", "")
+    return kept
 
 
 def read_dictionary(content: bytes, table: Table) -> Imported:
@@ -119,7 +127,11 @@ def only_changes(corrections: Corrections, applied: Callable[[Corrections], Desc
     while True:
         own = in_full(applied(changes))
         different = {
-            name: {key: text for key, text in cells.items() if own.get(name, {}).get(key) != text}
+            name: {
+                key: text
+                for key, text in cells.items()
+                if own.get(name, {}).get(key) != text and (text or key in OPTIONAL)
+            }
             for name, cells in corrections.items()
         }
         if (more := merged(changes, {name: cells for name, cells in different.items() if cells})) == changes:

@@ -119,10 +119,9 @@ def test_doubts_in_a_file_are_settled_on_the_page(server, visit, registry_frame,
     frame.to_csv(tmp_path / "odd.csv", index=False)
     (tmp_path / "empty.csv").touch()
     visitor = visit(server, "data").upload(tmp_path / "odd.csv")
-    assert "row 6" in visitor.text and "In the 4 chosen" in visitor.text
-    visitor.main.locator("[class*=st-key-answer-0-missing] button").click()
-    assert "In the 5 chosen" in visitor.settle().press("Treat as missing").text
-    assert "1.3%" in visitor.main.get_by_role("row", name="Heart rate").inner_text()
+    assert visitor.text.index("has 999 in 4 cells") < visitor.text.index("(row 6 of the file)")
+    assert "has 999" not in visitor.press("Treat as missing").text
+    assert "Doubts about" not in visitor.press("Treat those cells as missing").text
     assert "empty.csv was not opened" in visitor.upload(tmp_path / "empty.csv").errors[0]
     assert "In the 5 chosen" in visitor.text
     visitor.go("Imputation").click("Say why each value goes missing, if you know")

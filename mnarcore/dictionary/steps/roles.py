@@ -35,7 +35,7 @@ def with_roles(
     guess = patients.guess_patient(values, {n: found[n] for n in open_to(Role.PATIENT) if not redcap.own_column(n)})
     if patient := patient or the_one_stated(stated, Role.PATIENT) or (guess[0] if guess else None):
         reason = guess[1] if guess and guess[0] == patient else "you chose it as the patient's identifier"
-        found[patient] = found[patient].because(reason, role=Role.PATIENT)
+        found[patient] = found[patient].because(reason, role=Role.PATIENT, levels={})
         candidates = [named] if (named := the_one_stated(stated, Role.VISIT_TIME)) else open_to(Role.VISIT_TIME)
         if time := patients.guess_visit_time(values, candidates, patients.group_codes(values[patient])):
             found[time[0]] = found[time[0]].because(time[1], role=Role.VISIT_TIME)
