@@ -155,9 +155,11 @@ CENSORED_POINTS = 50
 ASSOCIATION_LEVEL = 0.001
 # A category is used without such evidence if it has at most this many levels, leaves at most this many indicators
 # unknown in the average row, and is recorded in this share of the rows: it then costs little time or precision.
-PLAIN_LEVELS, PLAIN_UNKNOWN_TERMS, PLAIN_RECORDED = 12, 3, 0.25
+PLAIN_LEVELS, PLAIN_UNKNOWN_TERMS, PLAIN_RECORDED = 12, 3, 0.5
 # Without evidence, a yes/no may still shift a measurement by this many standard deviations; more levels share it.
 LEVEL_EFFECT_SD = 0.3
+# So may this many categories. More of them share the allowance, or a table of noise would add up to a large error.
+UNSUPPORTED_CATEGORIES = 3
 # Explained variance counts from this many standard errors above chance, since the best of many columns is taken.
 EXCESS_STANDARD_ERRORS = 2
 
@@ -222,6 +224,8 @@ MAX_INTRACLASS = 0.95
 
 # A far value is borne out by a column that is in its own tail, if the two are correlated at least this much.
 WITNESS_CORRELATION = 0.4
+# This many rows give that correlation to the second decimal.
+WITNESS_ROWS = 5000
 # What registries write for "unknown" is never borne out, whatever the rest of the row.
 USUAL_CODES = (-1, -9, -99, -999, -9999, 99, 777, 888, 998, 999, 7777, 8888, 9998, 9999, 99999)
 # A heap that holds more of a column than this is part of its distribution, not a subgroup beside it.

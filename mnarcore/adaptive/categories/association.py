@@ -56,12 +56,14 @@ def lay_out(values: np.ndarray, variables: Sequence[Variable], associations: dic
     if not anchors:
         joined = [min(associations, key=lambda j: len(variables[j].steps))]
     contrasts = {j: _contrasts(variables[j], level_counts(variables[j], values[:, j])) for j in associations}
+    unsupported = sum(not associations[j].clear[anchors].any() for j in joined)
+    allowance = constants.LEVEL_EFFECT_SD**2 / max(1, unsupported / constants.UNSUPPORTED_CATEGORIES)
     prior_rows = {}
     for j in joined:
         shares = level_counts(variables[j], values[:, j]) / (~np.isnan(values[:, j])).sum()
         # Two levels differ by twice the variance between levels.
         found = 2 * associations[j].excess / (1 - shares @ shares)
-        prior_rows[j] = 1 / (constants.LEVEL_EFFECT_SD**2 / contrasts[j].shape[1] + found)
+        prior_rows[j] = 1 / (allowance / contrasts[j].shape[1] + found)
     return Layout(variables, contrasts, prior_rows)
 
 

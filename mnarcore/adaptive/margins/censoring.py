@@ -63,6 +63,13 @@ def stand_ins(seen: np.ndarray, limits: np.ndarray, bounds: tuple[float, float])
     return lower + (upper - lower) * (rank + 0.5) / counts[group]
 
 
+def resolved_range(limits: np.ndarray, bounds: tuple[float, float]) -> tuple[float, float]:
+    """From the usual limit of the values that are too low to be read, to that of those too high."""
+    low, high = limits[limits[:, 0] <= bounds[0], 1], limits[limits[:, 1] >= bounds[1], 0]
+    lower, upper = np.median(low) if len(low) else -np.inf, np.median(high) if len(high) else np.inf
+    return (float(lower), float(upper)) if lower < upper else (-np.inf, np.inf)
+
+
 def within_bounds(limits: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
     """The limits narrowed by the physical bounds, unless nothing would be left of them."""
     narrowed = np.clip(limits, *bounds)

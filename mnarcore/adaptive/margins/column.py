@@ -7,7 +7,7 @@ import numpy as np
 
 from mnarcore.adaptive import constants
 from mnarcore.adaptive.data import Data
-from mnarcore.adaptive.margins.censoring import stand_ins
+from mnarcore.adaptive.margins.censoring import resolved_range, stand_ins
 from mnarcore.adaptive.margins.grid import Grid
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.likelihood import Gaps
@@ -32,7 +32,7 @@ class Column:
         self.limits = data.limits[0][self.censored] if data.limits else np.empty((0, 2))
         if len(self.censored):
             placed[self.censored] = stand_ins(values[usable], self.limits, bounds)
-        self.grid = grid = Grid(placed[~np.isnan(placed)], *bounds)
+        self.grid = grid = Grid(placed[~np.isnan(placed)], *bounds, resolved_range(self.limits, bounds))
         self.places = grid.locate(values[self.known])
         self.own_gaps = np.flatnonzero(~usable & self.absent & self.own)
         counted = ~np.isnan(placed) & self.own

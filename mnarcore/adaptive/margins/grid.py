@@ -27,9 +27,16 @@ class Grid:
 
     An outer cell stands for one value: a floor or ceiling with many ties (SpO2 at 100), a physical bound, or the
     end of the grid. The log-slope of the warp on each segment is a combination of the columns of `features`.
+    Beyond the `resolved` range values are censored, so no slope of their chance of being missing could be seen.
     """
 
-    def __init__(self, seen: np.ndarray, lower: float = -np.inf, upper: float = np.inf) -> None:
+    def __init__(
+        self,
+        seen: np.ndarray,
+        lower: float = -np.inf,
+        upper: float = np.inf,
+        resolved: tuple[float, float] = (-np.inf, np.inf),
+    ) -> None:
         seen = np.sort(seen)
         self.centre, self.scale = robust_scale(seen)
         scores, self.extremes = self.scores(seen), seen[[0, -1]]
@@ -47,7 +54,7 @@ class Grid:
         self.middles = np.concatenate([ends[:1], self.edges[:-1] + self.widths / 2, ends[1:]])
         self.features = _features(np.clip(self.middles[1:-1], *self.range), scores)
         self.tails = _quantile(scores, constants.TAIL_QUANTILES)
-        self.limits = (lower, upper)
+        self.limits, self.resolved = (lower, upper), self.scores(np.array(resolved))
         self.attainable = np.clip(np.where(self.censored_ends, self.extremes, [-np.inf, np.inf]), lower, upper)
 
     def scores(self, values: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_ndtr, ndtr
+from scipy.special import erfcx, expit, ndtr
 
 from mnarcore.adaptive.constants import CEILING, TAIL_STIFFNESS
 from mnarcore.adaptive.margins.censoring import Truncated, heights_at, split_positions
@@ -27,7 +27,7 @@ def normal_density(t: np.ndarray) -> np.ndarray:
 
 def hazard(t: np.ndarray) -> np.ndarray:
     """The normal density over the distribution function: minus the mean of the tail below `t`."""
-    return np.exp(-t * t / 2 - _LOG_ROOT_TWO_PI - log_ndtr(t))
+    return np.sqrt(2 / np.pi) / erfcx(-t / np.sqrt(2))
 
 
 class Likelihood:

@@ -42,7 +42,7 @@ class SelectionModel:
 
     def ramps(self, scores: np.ndarray) -> np.ndarray:
         """What each slope multiplies, in robust standard deviations from the median."""
-        u = scores[..., None]
+        u = np.clip(scores, *self.grid.resolved)[..., None]
         if self.hypothesis.direction == "both":
             return (np.sqrt(u**2 + constants.BEND_WIDTH**2) + u * [1, -1]) / 2
         return u if self.hypothesis.direction == "high" else -u

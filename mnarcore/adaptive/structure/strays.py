@@ -9,6 +9,7 @@ from mnarcore.adaptive import constants
 from mnarcore.adaptive.categories.association import normal_scores
 from mnarcore.adaptive.data import Variable
 from mnarcore.adaptive.margins.grid import robust_scale, robust_scores
+from mnarcore.statistics.sampling import representative_rows
 
 
 class Fences(NamedTuple):
@@ -61,7 +62,8 @@ def learn_strays(values: np.ndarray, variables: Sequence[Variable]) -> Strays:
     fences = {j: find_fences(values[~np.isnan(values[:, j]), j]) for j in measured}
     links = np.zeros((len(variables),) * 2, dtype=int)
     if len(measured) > 1:
-        ordinary = np.column_stack([np.where(fences[j].far(values[:, j]), np.nan, values[:, j]) for j in measured])
+        few = values[representative_rows(values, constants.WITNESS_ROWS)]
+        ordinary = np.column_stack([np.where(fences[j].far(few[:, j]), np.nan, few[:, j]) for j in measured])
         scores, seen = np.nan_to_num(normal_scores(ordinary)), (~np.isnan(ordinary)).astype(float)
         correlation = scores.T @ scores / (seen.T @ seen + constants.START_ROWS)
         np.fill_diagonal(correlation, 0)
