@@ -10,6 +10,8 @@ import numpy as np
 from mnarcore.adaptive import constants
 
 BENDS, BUMPS = 4, len(constants.BUMP_CENTRES)
+# The feature whose coefficient is -1 in a logarithm.
+BOX_COX = 3
 # Rounding the scores keeps ties, and so every decision about them, the same after a change of units.
 _DECIMALS = 9
 
@@ -52,7 +54,10 @@ class Grid:
         # A little past the edges, so that an end at a bound is clipped to exactly that bound.
         ends = np.where(self.censored_ends, self.range, self.edges[[0, -1]] + [-1e-6, 1e-6])
         self.middles = np.concatenate([ends[:1], self.edges[:-1] + self.widths / 2, ends[1:]])
-        self.features = _features(np.clip(self.middles[1:-1], *self.range), scores)
+        # A detection limit just above the floor hides the shape there, which is then expected to be a logarithm's.
+        self.logarithmic = 0 < resolved[0] - lower <= constants.CENSORED_REACH * self.scale
+        origin = float(self.scores(np.array(lower))) if self.logarithmic and lower < seen[0] else None
+        self.features = _features(np.clip(self.middles[1:-1], *self.range), scores, origin)
         self.tails = _quantile(scores, constants.TAIL_QUANTILES)
         self.limits, self.resolved = (lower, upper), self.scores(np.array(resolved))
         self.attainable = np.clip(np.where(self.censored_ends, self.extremes, [-np.inf, np.inf]), lower, upper)
@@ -148,11 +153,13 @@ def _lattice_steps(levels: np.ndarray, counts: np.ndarray) -> int:
     return round(multiples[-1]) if coarse and np.abs(multiples - multiples.round()).max() < 1e-4 else 0
 
 
-def _features(at: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Overall scale, skew, weight of the tails, a Box–Cox term from each end of the range, and local bumps."""
+def _features(at: np.ndarray, scores: np.ndarray, origin: float | None) -> np.ndarray:
+    """Overall scale, skew, weight of the tails, a Box–Cox term from each end or from `origin`, and local bumps."""
     low, high = scores[0], scores[-1]
     near_low, near_high = _quantile(scores, constants.NEAR_ENDS)
     from_low, from_high = near_low - low + constants.END_MARGIN, high - near_high + constants.END_MARGIN
+    if origin is not None:
+        from_low = low - origin + 1e-9
     return np.column_stack(
         [
             np.ones_like(at),

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from mnarcore.adaptive import constants
-from mnarcore.adaptive.margins.grid import BENDS, BUMPS, Grid
+from mnarcore.adaptive.margins.grid import BENDS, BOX_COX, BUMPS, Grid
 
 WARP = slice(0, 1 + BENDS + BUMPS)
 ALPHA, BETA, FLOOR, INTERCEPT = range(WARP.stop, WARP.stop + 4)
@@ -57,6 +57,8 @@ class SelectionModel:
         hypothesis = self.hypothesis
         bend, bump = (constants.BEND_SD, constants.BUMP_SD) if hypothesis.curved else (constants.STRAIGHT_SD,) * 2
         pairs = [constants.LOG_SCALE_PRIOR, *[(0.0, bend)] * BENDS, *[(0.0, bump)] * BUMPS]
+        if self.grid.logarithmic and hypothesis.curved:
+            pairs[BOX_COX] = (-1.0, bend)
         pairs += [constants.ALPHA_PRIOR, constants.BETA_PRIOR]
         if hypothesis.slope is not None:
             slope = (np.log(abs(hypothesis.slope) / self.grid.spread), constants.FIXED_SD)
