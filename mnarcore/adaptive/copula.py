@@ -82,6 +82,12 @@ class Copula:
     def standardised(self, z: np.ndarray) -> np.ndarray:
         return (z - self.gaussian.mean) / np.sqrt(self._across_centres.covariance.diagonal())
 
+    def standard_scores(self, j: int, values: np.ndarray) -> np.ndarray:
+        """Some values of measurement j, warped and standardised."""
+        column, k = self.measured[j], self.place(j)
+        z = column.warp(column.grid.locate(values))
+        return (z - self.gaussian.mean[k]) / np.sqrt(self._across_centres.covariance[k, k])
+
     def condition(self, data: Data) -> Conditioned:
         z = self.layout.expand(data.values)
         background = np.ones(z.shape)

@@ -15,7 +15,7 @@ class Variable(NamedTuple):
     A "measurement" is warped, and a "covariate" enters the joint normal as it is. A "category" or a "score" takes only
     its `steps`, and may be `declared` to go missing more often at one `level`. A variable that is not `filled` only
     predicts. One that is `constant` within a patient says the same in each of that patient's rows. Its `trusted`
-    values, or all if that is True, are never strays.
+    values, or all if that is True, are never strays. The variables that it is `defined_by` may not predict it.
     """
 
     kind: str
@@ -26,6 +26,7 @@ class Variable(NamedTuple):
     filled: bool = True
     constant: bool = False
     trusted: tuple[float, ...] | Literal[True] = ()
+    defined_by: tuple[int, ...] = ()
 
     @property
     def discrete(self) -> bool:

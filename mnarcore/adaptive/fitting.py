@@ -1,6 +1,6 @@
 """The fit of the copula: rounds of EM, with the mechanisms compared between them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -80,11 +80,11 @@ def fit_copula(data: Data, layout: Layout, *, tol: float, max_iter: int) -> Resu
         run, choices = choose(roughly(run, explanations.ignorable), explanations, provisional=False)
     estimate, objective, converged = _iterate(problem, run, explanations.ignorable, watched, tol, max_iter)
 
-    completed = _in_own_units(problem, estimate)
+    influences = estimate.gaussian.influences(problem.batches)
     measured, findings = {}, {}
     for k in problem.columns:
         j = owners[k]
-        measured[j] = _measured(problem, estimate, k, completed, choices.get(k), companions[j], variables[j].filled)
+        measured[j] = _measured(problem, estimate, k, influences, choices.get(k), companions[j], variables[j].filled)
         if k in choices:
             shared = data.absent[data.absent[:, j]].sum(axis=0) * companions[j]
             drivers = [each if each == CENTRE else owners[each] for each in explanations.ignorable[k].drivers]
@@ -157,11 +157,15 @@ def _objective(problem: Problem, estimate: Estimate, ignorable: Mapping[int, Ign
     return float(total / len(estimate.z))
 
 
-def _in_own_units(problem: Problem, estimate: Estimate) -> np.ndarray:
-    completed = np.where(problem.batches.gaps, estimate.expected.filled, problem.values)
-    for j, column in problem.columns.items():
-        scores = estimate.margins[j].warp.scores(completed[column.unknown, j])
-        completed[column.unknown, j] = column.grid.values(scores)
+def _completed_without(problem: Problem, estimate: Estimate, j: int, influences: np.ndarray) -> np.ndarray:
+    """The rows in their own units, with gaps filled as if column j were unknown: they must not give its value away."""
+    surprise = np.nan_to_num(estimate.z[:, j] - estimate.expected.mean[:, j])
+    completed = np.where(
+        problem.batches.gaps, estimate.expected.filled - influences * surprise[:, None], problem.values
+    )
+    for k, column in problem.columns.items():
+        scores = estimate.margins[k].warp.scores(completed[column.unknown, k])
+        completed[column.unknown, k] = column.grid.values(scores)
     return completed
 
 
@@ -169,19 +173,20 @@ def _measured(
     problem: Problem,
     estimate: Estimate,
     j: int,
-    completed: np.ndarray,
+    influences: Callable[[int], np.ndarray],
     choice: Choice | None,
     companions: np.ndarray,
     filled: bool,
 ) -> Measured:
     """Column j's last fit, with its runner-up and its linear regression."""
     predicted, margin = em.predict(problem, estimate, j), estimate.margins[j]
-    fit, known, width = refit(predicted, margin, margin.fit.hypothesis), predicted.column.known, completed.shape[1]
+    fit, known, width = refit(predicted, margin, margin.fit.hypothesis), predicted.column.known, estimate.z.shape[1]
     stacking = None
     # The regression sees neither centres nor censored values.
     between = estimate.centres.between[j, j] / estimate.gaussian.covariance[j, j] if estimate.centres else 0
     suited = filled and between < constants.STACKING_CENTRE_SHARE and not len(predicted.column.censored)
     if suited and fit.hypothesis.curved and width > 1 and len(known) > constants.STACKING_ROWS * width:
+        completed = _completed_without(problem, estimate, j, influences(j))
         stacking = fit_stacking(completed[known], j, None if fit.hypothesis.masked else predicted.expectations(fit))
     fits, averaged = [fit], 0.0
     if choice and choice.decision.alternative_probability >= constants.LEAST_AVERAGED:

@@ -1,6 +1,7 @@
 """The filled values, quantiles and draws of rows, each given its own cells. Equations (7), (14), (15) and (17)."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +42,11 @@ class RowModel(NamedTuple):
         return filled
 
     def chances(self, data: Data) -> dict[int, np.ndarray]:
-        """For each category or score that has gaps, the chances of its levels in each of them."""
+        """For each category or short score that has gaps, the chances of its levels in each of them."""
         noise, parts = Noise(seed=0, draws=constants.CHANCE_DRAWS, alike=True), dict[int, list[np.ndarray]]()
-        for _, rows in self._chunks(data, list(self.regressions), noise.draws):
-            _, chances = draw_categories(self.copula, self.regressions, rows, rows.values[None], noise, vary=False)
+        regressions = {j: each for j, each in self.regressions.items() if j not in self.copula.measured}
+        for _, rows in self._chunks(data, list(regressions), noise.draws):
+            _, chances = draw_categories(self.copula, regressions, rows, rows.values[None], noise, vary=False)
             for j, part in chances.items():
                 parts.setdefault(j, []).append(part)
         return {j: np.concatenate(each) for j, each in parts.items()}
@@ -91,7 +93,7 @@ class RowModel(NamedTuple):
     ) -> np.ndarray:
         """Every gap follows its exact distribution, two modes included; a normal copula joins those of one row."""
         tables = np.broadcast_to(values, (noise.draws, *rows.values.shape)).copy()
-        if not (wanted := list(self._gaps(rows))):
+        if not (wanted := list(self._gaps(replace(rows, values=values[0])))):
             return tables
         given = self.copula.condition(rows.stacked(values))
         normal = noise.for_cells("values", len(rows), given.filled.shape[1])

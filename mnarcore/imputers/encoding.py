@@ -231,7 +231,8 @@ def _put_numbers(column: pd.Series, gaps: np.ndarray, fill: np.ndarray) -> Any:
 
 def _put_categories(cells: Any, gaps: np.ndarray, fill: np.ndarray) -> Any:
     if isinstance(cells, pd.Categorical):
-        completed = cells.add_categories([level for level in dict.fromkeys(fill) if level not in cells.categories])
+        new = [level for level in dict.fromkeys(fill) if level not in cells.categories]
+        completed = cells.add_categories(new) if new else cells.copy()
     elif cells.dtype.kind == "b" or (isinstance(cells.dtype, pd.StringDtype) and types.infer_dtype(fill) == "string"):
         completed = cells.copy()
     else:

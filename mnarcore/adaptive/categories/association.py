@@ -32,10 +32,11 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
 
 
 def find_associations(values: np.ndarray, variables: Sequence[Variable]) -> dict[int, Association]:
-    """Test each category or score against every other variable, on the rows that have both."""
-    discrete = [j for j, variable in enumerate(variables) if variable.discrete]
-    if not discrete:
+    """Test each variable that has steps against every other variable, on the rows that have both."""
+    stepped = [j for j, variable in enumerate(variables) if len(variable.steps)]
+    if not stepped:
         return {}
+    discrete = [j for j in stepped if variables[j].discrete]
     measured = [j for j in range(len(variables)) if j not in discrete]
     scores, seen = normal_scores(values[:, measured]) if measured else values[:, :0], ~np.isnan(values)
     codes = {j: variables[j].codes(values[:, j]) for j in discrete}
@@ -45,12 +46,16 @@ def find_associations(values: np.ndarray, variables: Sequence[Variable]) -> dict
         for k in discrete[:place]:
             both = seen[:, j] & seen[:, k]
             p[j, k] = p[k, j] = _independence(codes[j][both], codes[k][both])
+    for j in sorted(set(stepped) - set(discrete)):
+        p[j, discrete], excess[j] = p[discrete, j], 0.0
+        p[j, measured] = _correlation_test(scores[:, measured.index(j)], scores)
     clear = p < constants.ASSOCIATION_LEVEL / len(variables)
-    return {j: Association(p[j], clear[j], _is_plain(variables[j], seen[:, j].mean()), excess[j]) for j in discrete}
+    return {j: Association(p[j], clear[j], _is_plain(variables[j], seen[:, j].mean()), excess[j]) for j in stepped}
 
 
 def lay_out(values: np.ndarray, variables: Sequence[Variable], associations: dict[int, Association]) -> Layout:
     """The joint normal, with the categories that are plain, or are associated with a variable that is."""
+    associations = {j: found for j, found in associations.items() if variables[j].discrete}
     anchors = [j for j in range(len(variables)) if j not in associations or associations[j].plain]
     joined = [j for j, found in associations.items() if found.plain or found.clear[anchors].any()]
     if not anchors:
@@ -88,7 +93,7 @@ def _contrasts(variable: Variable, counts: np.ndarray) -> np.ndarray:
 
 
 def _is_plain(variable: Variable, recorded: float) -> bool:
-    levels = min(len(variable.steps), constants.SHORT_SCORE) if variable.kind == "score" else len(variable.steps)
+    levels = min(len(variable.steps), constants.SHORT_SCORE) if variable.kind != "category" else len(variable.steps)
     cheap = levels <= constants.PLAIN_LEVELS and (levels - 1) * (1 - recorded) <= constants.PLAIN_UNKNOWN_TERMS
     return cheap and recorded >= constants.PLAIN_RECORDED
 
@@ -105,6 +110,11 @@ def _analysis_of_variance(codes: np.ndarray, scores: np.ndarray) -> tuple[np.nda
     ratio = between / freedom / (((scores**2).sum(axis=0) - fitted + 1) / left)
     excess = (freedom * (ratio - 1) - constants.EXCESS_STANDARD_ERRORS * np.sqrt(2 * freedom)) / rows
     return fdtrc(freedom, left, ratio), float(excess.max(initial=0))
+
+
+def _correlation_test(own: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    products = own[:, None] * scores
+    return chdtrc(1, np.nansum(products, axis=0) ** 2 / np.maximum((~np.isnan(products)).sum(axis=0), 1))
 
 
 def _independence(first: np.ndarray, second: np.ndarray) -> float:

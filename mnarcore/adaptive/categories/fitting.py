@@ -16,12 +16,20 @@ from mnarcore.progress import report
 
 
 def fit_regressions(copula: Copula, data: Data, associations: dict[int, Association]) -> dict[int, Regression]:
-    """A regression for every category and score, complete or not: new rows may lack any of them."""
+    """A regression for every category and score, complete or not: new rows may lack any of them.
+
+    A long score is a measurement to the copula, whose smooth margin misses the heaps on some steps. It gets a
+    regression too, for its draws, unless only the copula can say where its gaps lie.
+    """
     if not associations:
         return {}
     # Sorted rows and a fixed seed make the fit the same for any order of the rows.
     data, noise = data.rows(np.lexsort(data.values.T)), Noise(seed=0, draws=1)
-    formulas = {j: choose_formula(j, data.values, copula.layout, associations) for j in associations}
+    formulas = {
+        j: choose_formula(j, data.values, copula.layout, associations)
+        for j in associations
+        if _is_regressed(copula, data, j)
+    }
     unknown = np.isnan(data.values)
     incomplete = [j for j in formulas if unknown[:, j].any()]
     chain = start_chain(copula, {j: each.counts for j, each in formulas.items()}, data, data.values[None], noise)
@@ -39,6 +47,14 @@ def fit_regressions(copula: Copula, data: Data, associations: dict[int, Associat
         j: _pooled(copula, data, history[j] or [_regress(copula, data, chain, formula, None)])
         for j, formula in formulas.items()
     }
+
+
+def _is_regressed(copula: Copula, data: Data, j: int) -> bool:
+    if j not in copula.measured:
+        return True
+    # Nor would a regression keep a patient's gaps alike.
+    repeated = not copula.layout.variables[j].constant and len(np.unique(data.patient)) < len(data)
+    return not (j in data.limits or repeated or any(fit.hypothesis.masked for fit in copula.measured[j].fits))
 
 
 def _regress(copula: Copula, data: Data, chain: Chain, formula: Formula, start: Multinomial | None) -> Regression:

@@ -29,7 +29,11 @@ def start_chain(copula: Copula, counts: Mapping[int, np.ndarray], data: Data, gi
         if len(gaps := np.flatnonzero(np.isnan(given[0, :, j]))):
             chances = levels / levels.sum()
             terms = rows.filled.reshape(*given.shape[:2], -1)[:, gaps, layout.spans[j]]
-            if terms.shape[-1] == len(levels) - 1 and np.isin(layout.contrasts[j], (0, 1)).all():
+            if (
+                j in layout.contrasts
+                and terms.shape[-1] == len(levels) - 1
+                and np.isin(layout.contrasts[j], (0, 1)).all()
+            ):
                 commonest = (1 - terms.sum(axis=-1, keepdims=True)) * ~layout.contrasts[j].any(axis=1)
                 chances = np.maximum(terms @ layout.contrasts[j].T + commonest, constants.LEAST_START * chances)
             values[:, gaps, j] = layout.variables[j].steps[_pick(chances, noise.for_cells(f"start {j}", len(gaps)))]
@@ -46,21 +50,23 @@ def redraw_categories(
     vary: bool,
 ) -> tuple[Chain, dict[int, np.ndarray]]:
     """Each category's gaps in turn, under drawn parameters if they `vary`; and those gaps' mean chances."""
-    values, means = chain.values.copy(), {}
+    values, z, means = chain.values.copy(), chain.z.copy(), {}
     for j, regression in regressions.items():
         if len(gaps := np.flatnonzero(np.isnan(data.values[:, j]))):
-            terms = regression.formula.terms(copula.layout, values[:, gaps], chain.z[:, gaps])
+            terms = regression.formula.terms(copula.layout, values[:, gaps], z[:, gaps])
             chances = regression.chances(terms, data.rows(gaps), noise if vary else None)
             picked = _pick(chances, noise.for_cells(f"level {sweep} {j}", len(gaps)))
             values[:, gaps, j], means[j] = copula.layout.variables[j].steps[picked], chances.mean(axis=0)
-    return Chain(values, chain.z), means
+            if j in copula.measured:
+                z[:, gaps, copula.place(j)] = copula.standard_scores(j, copula.layout.variables[j].steps)[picked]
+    return Chain(values, z), means
 
 
 def redraw_measurements(copula: Copula, data: Data, chain: Chain, noise: Noise, sweep: int) -> Chain:
     """The measurements' gaps given the categories, in the rows where both have some."""
-    layout, unknown = copula.layout, np.isnan(data.values[:, copula.layout.owners])
-    discrete = layout.prior_rows > 0
-    rows = np.flatnonzero(unknown[:, discrete].any(axis=1) & unknown[:, ~discrete].any(axis=1))
+    joined = np.unique(copula.layout.owners)
+    unknown, left = np.isnan(data.values[:, joined]), np.isnan(chain.values[0][:, joined])
+    rows = np.flatnonzero((unknown & ~left).any(axis=1) & left.any(axis=1))
     if not len(rows):
         return chain
     conditioned, z = copula.condition(data.rows(rows).stacked(chain.values[:, rows])), chain.z.copy()

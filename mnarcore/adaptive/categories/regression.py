@@ -52,6 +52,9 @@ class Regression(NamedTuple):
                 normal = noise.for_groups(f"centres {j}", rows.centre + 1, effects.shape[1])
                 effects = effects + np.sqrt(fit.effect_variances[centre]) * normal
         scores = logits(x, terms, self.formula.basis, effects)
+        counts = self.formula.counts
+        # A normal error in the logit of a rare level would raise its mean chance. A step with no value has none.
+        scores = scores - np.where(counts > 0, bool(noise) / (2 * np.maximum(counts, 1)), np.inf)
         if self.masking:
             slope = self.masking.draw(noise.for_parameters(f"slope {j}", 1, 1)) if noise else self.masking.slope
             scores = scores + slope * rows.absent[:, j, None] * self.masking.ramp
@@ -63,16 +66,16 @@ def choose_formula(j: int, values: np.ndarray, layout: Layout, associations: dic
     variable, found = layout.variables[j], associations[j]
     counts = level_counts(variable, values[:, j])
     # Scaled so that a slope's prior is that of the log odds ratio between two levels.
-    basis = ordered_basis(counts) if variable.kind == "score" else helmert(len(counts)).T / np.sqrt(2)
+    basis = ordered_basis(counts) if variable.kind != "category" else helmert(len(counts)).T / np.sqrt(2)
     predictors, scales, size = [], [], 0
     for k in np.argsort(found.p.round(12), kind="stable").tolist():
-        plain = k not in associations or associations[k].plain
+        plain = k not in layout.contrasts or associations[k].plain
         budget = constants.CLEAR_COEFFICIENTS if found.clear[k] else constants.OTHER_COEFFICIENTS * plain
-        if k != j and size + _width(layout, k) * basis.shape[1] <= budget:
+        if k not in (j, *variable.defined_by) and size + _width(layout, k) * basis.shape[1] <= budget:
             size += _width(layout, k) * basis.shape[1]
             predictors.append(k)
             scale = constants.CLEAR_SLOPE_SCALE if found.clear[k] else constants.OTHER_SLOPE_SCALE
-            scales.append(scale * (constants.INDICATOR_SPAN if k in associations else 1))
+            scales.append(scale * (constants.INDICATOR_SPAN if k in layout.contrasts else 1))
     return Formula(j, predictors, np.array(scales), basis, counts)
 
 

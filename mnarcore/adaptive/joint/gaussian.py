@@ -1,6 +1,6 @@
 """Conditioning a multivariate normal on each row's observed cells, in batches by the number of gaps. Equation (2)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from typing import NamedTuple
 
@@ -92,6 +92,18 @@ class Gaussian:
         # Taking a cell's own value, or its own site, out of the posterior is one Newton step along that cell.
         mean = filled - centred @ self.precision / sharpness
         return Conditional(filled, spread.reshape(width, width), mean, 1 / sharpness)
+
+    def influences(self, batches: Batches) -> Callable[[int], np.ndarray]:
+        """A function of a column: how far each gap's mean moves for a unit of that column's value in the same row."""
+        covariances = list(self._covariances(batches, None))
+
+        def of(j: int) -> np.ndarray:
+            slopes = np.zeros(batches.gaps.shape)
+            for rows, columns, covariance in covariances:
+                slopes[rows, columns] = -np.einsum("nij,nj->ni", covariance, self.precision[columns, j])
+            return slopes
+
+        return of
 
     def correlate(self, normal: np.ndarray, batches: Batches, sites: Sites | None, *, unit: bool) -> np.ndarray:
         """Standard normal numbers (draws × rows × columns) with the covariance of each row's gaps, and 0 elsewhere.

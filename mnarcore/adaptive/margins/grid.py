@@ -55,7 +55,7 @@ class Grid:
         ends = np.where(self.censored_ends, self.range, self.edges[[0, -1]] + [-1e-6, 1e-6])
         self.middles = np.concatenate([ends[:1], self.edges[:-1] + self.widths / 2, ends[1:]])
         # A detection limit just above the floor hides the shape there, which is then expected to be a logarithm's.
-        self.logarithmic = 0 < resolved[0] - lower <= constants.CENSORED_REACH * self.scale
+        self.logarithmic = lower < resolved[0] <= lower + constants.CENSORED_REACH * self.scale
         origin = float(self.scores(np.array(lower))) if self.logarithmic and lower < seen[0] else None
         self.features = _features(np.clip(self.middles[1:-1], *self.range), scores, origin)
         self.tails = _quantile(scores, constants.TAIL_QUANTILES)

@@ -12,8 +12,6 @@ from mnarcore.adaptive.structure.strays import Strays, learn_strays
 from mnarcore.adaptive.structure.subgroups import Subgroup, find_subgroups
 from mnarcore.adaptive.structure.visits import Series, Timeline, find_series
 
-_MEMBERSHIP = Variable("category", np.array([0.0, 1.0]))
-
 
 class Preparation(NamedTuple):
     """The prepared columns are the user's, then each subgroup's membership, then the neighbours of each series.
@@ -29,7 +27,8 @@ class Preparation(NamedTuple):
 
     @property
     def variables(self) -> list[Variable]:
-        variables = [*self.strays.variables, *[_MEMBERSHIP] * len(self.subgroups)]
+        variables = list(self.strays.variables)
+        variables += [Variable("category", np.arange(2.0), defined_by=tuple(each.markers)) for each in self.subgroups]
         for series in self.series:
             neighbour = Variable("measurement" if series.measured else "covariate", filled=False)
             variables += [neighbour._replace(bounds=variables[series.column].bounds)] * series.kept.sum()

@@ -50,13 +50,26 @@ def find_subgroups(values: np.ndarray, strays: Strays) -> list[Subgroup]:
         subgroup = Subgroup(dict(sorted({j: value, **markers}.items())), {})
         members = subgroup.membership(values) == 1
         if members.sum() >= constants.HEAP_COUNT and _is_real(subgroup, values, members, strays):
-            # A heap that many members lack, as the top of an injury score, must not count against a row.
-            usual = {
-                k: v for k, v in subgroup.markers.items() if _share(values[members, k], v) >= constants.SUBGROUP_ALIKE
-            }
-            found.append(Subgroup(usual or subgroup.markers, _donors(subgroup, values, members, strays)))
+            donors = _donors(subgroup, values, members, strays)
+            found.append(Subgroup(_telling(subgroup, donors, values, members) or subgroup.markers, donors))
             values = found[-1].without_members(values, strays)
     return found
+
+
+def _telling(
+    subgroup: Subgroup, donors: dict[int, np.ndarray], values: np.ndarray, members: np.ndarray
+) -> dict[int, float]:
+    """The values that nearly all members have, if they are heaps or hardly anyone else has them.
+
+    A heap that many members lack, as the top of an injury score, must not count against a row.
+    """
+    usual = {j: float(own[len(own) // 2]) for j, own in donors.items()}
+    return {
+        j: value
+        for j, value in usual.items()
+        if _share(donors[j], value) >= constants.SUBGROUP_ALIKE
+        and (j in subgroup.markers or members[values[:, j] == value].mean() >= constants.SUBGROUP_ALIKE)
+    }
 
 
 def _share(column: np.ndarray, value: float) -> float:

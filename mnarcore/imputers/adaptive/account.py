@@ -74,9 +74,10 @@ class Account:
         _, strays = self.fitted.model.preparation.without_extremes(self.data)
         counts = strays.sum(axis=0)
         each = listed(counts[counts > 0], shown=len(counts))
+        fate = _STRAYS + (", except where a formula gives those" if self.relations else "")
         for j in np.flatnonzero(counts):
-            alone = f"is far from all its other values in {counts[j]} of its cells. {_STRAYS}"
-            yield Remark(self.names[j], alone, f"are far from all their other values in {each} cells. {_STRAYS}")
+            alone = f"is far from all its other values in {counts[j]} of its cells. {fate}"
+            yield Remark(self.names[j], alone, f"are far from all their other values in {each} cells. {fate}")
 
     def _of_subgroups(self) -> Iterator[str]:
         preparation = self.fitted.model.preparation

@@ -1,6 +1,6 @@
 """The relations in force: which they are, what follows from them, and completed rows that obey them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -64,14 +64,12 @@ class Formulas:
         tables = np.stack([np.where(free, self._centres, known.values)] * len(modelled))
         tables[..., self.modelled] = modelled
         reconcile(tables, free, self._equations, self._scales, self._plausible)
-        leader = Timeline(known, self._earlier_only).leader
         members = {int(j) for equation in self._equations for j in equation.members}
         for j in sorted(members, key=lambda j: (j not in self.modelled, j)):
             # One at a time, so that the terms still free make up for what this one moved.
             if self._constant[j] or len(self._variables[j].steps):
                 self._snap(known, tables, j)
-                if self._constant[j]:
-                    tables[:, free[:, j], j] = tables[:, leader[free[:, j]], j]
+                self.keep_constant(known, tables, [j])
                 free[:, j] = False
                 reconcile(tables, free, self._equations, self._scales, self._plausible)
         return self.on_steps(known, tables)
@@ -82,6 +80,12 @@ class Formulas:
             if len(variable.steps):
                 self._snap(known, tables, j)
         return tables
+
+    def keep_constant(self, known: Data, tables: np.ndarray, columns: Iterable[int]) -> None:
+        """Give every estimate of a constant in these columns that of the patient's first row, in place."""
+        for j in filter(self._constant.__getitem__, columns):
+            gaps = np.isnan(known.values[:, j])
+            tables[:, gaps, j] = tables[:, Timeline(known, self._earlier_only).leader[gaps], j]
 
     def tied(self, known: Data) -> np.ndarray:
         """The gaps that a formula ties to others: an unknown result, or the unknown terms of a known one."""

@@ -23,4 +23,5 @@ def interval_ends(model: AdaptiveModel, formulas: Formulas, known: Data, shares:
         draws = model.draws(known.rows(rows).columns(formulas.modelled), Noise(seed, _TIED_DRAWS, alike=True))
         drawn = np.quantile(formulas.assemble(known.rows(rows), draws), shares, axis=0, method="inverted_cdf")
         ends[:, rows] = np.where(tied[rows], drawn, ends[:, rows])
+    formulas.keep_constant(known, ends, range(ends.shape[-1]))
     return formulas.on_steps(known, ends)

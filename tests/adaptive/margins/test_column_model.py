@@ -9,7 +9,7 @@ from mnarcore.adaptive.margins.laplace import fit_column
 from mnarcore.adaptive.margins.likelihood import Gaps, Likelihood
 from mnarcore.adaptive.margins.predictive import Parameters, Predictive
 from mnarcore.adaptive.margins.selection import ALPHA, BETA, SLOPES, Hypothesis, SelectionModel
-from mnarcore.adaptive.margins.summary import condense, per_segment, summarise
+from mnarcore.adaptive.margins.summary import Censored, Points, condense, per_segment, summarise
 
 VARIANCE = 0.4
 
@@ -31,6 +31,9 @@ def masked_column(direction, rows=4000, ceiling=np.inf):
 def test_the_gradient_and_hessian_match_finite_differences(direction, ceiling):
     model, summary, gaps = masked_column(direction, 500, ceiling)
     gaps = gaps._replace(recovered=gaps.recorded // 5)
+    points = Points(np.ones(4), np.array([-1, 0, 0.5, 2]), np.array([0.5, 1, 0.7, 0.6]))
+    positions = np.array([[-np.inf, 12.3], [20.5, np.inf], [15.2, 19.9], [-1.5, 6]])
+    summary = summary._replace(censored=[*summary.censored, Censored(points, positions)])
     x = model.prior[0] + np.random.default_rng(1).normal(0, 0.3, len(model.prior[0]))
     steps = 1e-6 * np.eye(len(x))
     here = Likelihood(model, x, summary, gaps)
