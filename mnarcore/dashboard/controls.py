@@ -27,8 +27,10 @@ def control(
     visit: Visit, widget: Widget, label: str, key: str, value: Any, store: Callable[[Any], object], **options: Any
 ) -> Any:
     """A widget that shows `value`, and hands a new one to `store`."""
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
+    # The browser holds a menu's choice by its label, so it is told again when the labels change.
+    labels = list(map(options.get("format_func", str), options.get("options", ())))
+    if key not in st.session_state or st.session_state[key] != value or st.session_state.get(f"{key} labels") != labels:
+        st.session_state[key], st.session_state[f"{key} labels"] = value, labels
     return widget(label, key=key, on_change=lambda: attempt(visit, lambda: store(st.session_state[key])), **options)
 
 

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.dictionary.entry import Blank, Entry, Role
+from mnarcore.dictionary.guesses.kinds import is_tick
 from mnarcore.tables import Table
+from mnarcore.tables.text import as_text
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,7 +70,9 @@ class Described(Table):
 
     def is_ticked(self, name: str) -> bool:
         """Whether the file has only a mark for yes, and so no way to write no."""
-        return self.dictionary[name].blank_means == Blank.NO and self.frame[name].nunique() == 1
+        return self.dictionary[name].blank_means == Blank.NO and is_tick(
+            [as_text(value) for value in self.frame[name].dropna().unique()[:9]]
+        )
 
     def as_recorded(self, completed: pd.DataFrame, *, spell_out: bool = False) -> pd.DataFrame:
         """Completed `values` in the file's own terms, with every recorded cell as it was.

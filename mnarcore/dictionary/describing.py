@@ -100,13 +100,13 @@ def _outcome(found: Survey, asked: str | Literal[True] | None, variables: Sequen
         for name, entry in found.entries.items()
         if entry.role == Role.VARIABLE and found.stated[name].get("role") in (None, Role.OUTCOME)
     ]
-    guess = likeliest_outcome(found.values, free)
+    guess = likeliest_outcome(found.values, {name: found.entries[name].label for name in free})
     name = found.table.column(asked) if isinstance(asked, str) else the_one_stated(found.stated, Role.OUTCOME)
     if name is None and asked is True:
         name = guess
     if name is None or (name in variables and not isinstance(asked, str)):
         return None
-    return name, "it is named like an outcome" if name == guess else "you chose it as the outcome"
+    return name, "it is named like an outcome" if name == guess else "it is the chosen outcome"
 
 
 def _with_choices(

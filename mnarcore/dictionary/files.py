@@ -16,7 +16,7 @@ from mnarcore.errors import InputError
 from mnarcore.tables import Table
 from mnarcore.tables.reading.decoding import decode
 from mnarcore.tables.source import parsing
-from mnarcore.tables.text import name_words, quoted, tidy
+from mnarcore.tables.text import fold, name_words, quoted, tidy
 
 COLUMNS = ("column", *FIELDS, "reason")
 MAX_BYTES = 20_000_000
@@ -80,23 +80,27 @@ def read_dictionary(content: bytes, table: Table) -> Imported:
             "The file is not a data dictionary: its first row must have the heading 'column', as from "
             "'mnarcore describe', or be that of REDCap's data dictionary."
         )
-    corrections = _from_own(rows)
+    corrections = _from_own(rows, table)
     unknown = [cell for cell, key in zip(header, keys, strict=True) if key and key not in COLUMNS]
     return Imported(
         corrections, [f"These headings of the dictionary were not read: {quoted(unknown)}."] * bool(unknown)
     )
 
 
-def _from_own(rows: Iterable[Mapping[str, str]]) -> dict[str, dict[str, str]]:
+def _from_own(rows: Iterable[Mapping[str, str]], table: Table) -> dict[str, dict[str, str]]:
     corrections: dict[str, dict[str, str]] = {}
     for row in rows:
         if (name := tidy(row["column"])) in corrections:
             raise InputError(f"The dictionary has two rows for the column '{name}'.")
-        # A row with a reason was written in full, so an empty cell in it says "none", not "guess".
+        # A row with a reason was written in full, so an empty cell in it says "none", not "guess", and its
+        # codes for missing are all that there are.
         cells = {
             key: row[key] for key in FIELDS if key in row and (row[key] or (row.get("reason") and key in OPTIONAL))
         }
-        from_cells(name, cells)
+        codes = from_cells(name, cells).get("missing_codes")
+        if codes and not row.get("reason"):
+            found = (word for column, words in table.markers.items() if fold(column) == fold(name) for word in words)
+            cells["missing_codes"] = to_cells(Entry(name, "", missing_codes=(*codes, *found)))["missing_codes"]
         corrections[name] = cells
     return corrections
 

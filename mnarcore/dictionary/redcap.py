@@ -2,7 +2,8 @@
 
 import html
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -48,13 +49,13 @@ def from_redcap(rows: Sequence[Row], table: Table) -> tuple[dict[str, dict[str, 
         for row in rows
     ]
     guessed = describe(table, outcome=None)
-    placed = {name: (field, box) for field in fields for name, box in _columns(field, guessed)}
+    headers = _headers(fields, guessed)
+    placed = {name: (field, box) for name, field, box in headers.values()}
+    names = {own: name for own, (name, _, _) in headers.items()}
     if not placed:
-        raise InputError(
-            "The table has none of the fields in this REDCap dictionary: export it with variable names as headers."
-        )
+        raise InputError("The table has none of the fields in this REDCap dictionary, by name or by label.")
     corrections = {name: _cells(field, box, guessed, name) for name, (field, box) in placed.items()}
-    if (record := fields[0]["name"]) in corrections:
+    if (record := names.get(fields[0]["name"], "")) in corrections:
         repeats = guessed.frame[record].duplicated().any()
         corrections[record] = {"role": str(Role.PATIENT if repeats else Role.NOT_ANALYSED)}
 
@@ -66,7 +67,7 @@ def from_redcap(rows: Sequence[Row], table: Table) -> tuple[dict[str, dict[str, 
         )
         if field["logic"]:
             try:
-                parts.append(_logic(field["logic"], corrections, guessed))
+                parts.append(_logic(field["logic"], names, corrections, guessed))
             except InputError:
                 unfollowed.append(f"'{field['name']}' ({tidy(field['logic'])[:100]})")
                 corrections[name]["blank_means"] = "leave blank"
@@ -92,21 +93,35 @@ def _choices(text: str) -> dict[str, str]:
     return {code.strip(): _plain(label) for code, _, label in pairs}
 
 
-def _plain(text: str) -> str:
-    return tidy(html.unescape(re.sub(r"</?[A-Za-z][^<>]*>", " ", text)))[:_LONGEST_LABEL]
+def _plain(text: str, longest: int | None = _LONGEST_LABEL) -> str:
+    return tidy(html.unescape(re.sub(r"</?[A-Za-z][^<>]*>", " ", text)))[:longest]
 
 
 def _box(field: str, code: str) -> str:
     return f"{field}___{re.sub('[^a-z0-9]', '_', code.lower())}"
 
 
-def _columns(field: Row, table: Described) -> Iterator[tuple[str, str | None]]:
-    """The table's columns for a field, each with its label if it is one of several boxes."""
-    if field["type"] == "checkbox":
-        boxes = {_box(field["name"], code): label for code, label in _choices(field["choices"]).items()}
-        yield from ((name, label) for name, label in boxes.items() if name in table.frame)
-    elif field["name"] in table.frame:
-        yield field["name"], None
+def _headers(fields: Sequence[Row], table: Described) -> dict[str, tuple[str, Row, str | None]]:
+    """By its name in REDCap, each column's name in the table, its field, and its label if it is one of several boxes.
+
+    A labelled export has the labels as headers, and those that repeat are told apart by their order.
+    """
+    by_name, by_label, seen = {}, {}, Counter[str]()
+    for field in fields:
+        boxes = _choices(field["choices"]) if field["type"] == "checkbox" else {"": ""}
+        for code, box in boxes.items():
+            name = _box(field["name"], code) if code else field["name"]
+            label = _plain(field["label"], None) + (f" (choice={box})" if code else "")
+            seen[label] += 1
+            header = label if seen[label] == 1 else f"{label} ({seen[label]})"
+            if name in table.frame:
+                by_name[name] = name, field, box or None
+            if header in table.frame:
+                by_label[name] = header, field, box or None
+    # With some fields left out of the export, a repeated label could be any of its owners.
+    whole = {label for label, count in seen.items() if count == 1 or f"{label} ({count})" in table.frame}
+    by_label = {name: found for name, found in by_label.items() if found[0] in whole or found[0] not in seen}
+    return max(by_name, by_label, key=len)
 
 
 def _cells(field: Row, box: str | None, table: Described, name: str) -> dict[str, str]:
@@ -140,10 +155,12 @@ def _kind_of_choices(levels: Mapping[str, str]) -> Kind:
     return Kind.SCORE if numbered and len(levels) > 2 else Kind.CATEGORY
 
 
-def _logic(text: str, corrections: Mapping[str, Mapping[str, str]], table: Described) -> Condition:
+def _logic(
+    text: str, names: Mapping[str, str], corrections: Mapping[str, Mapping[str, str]], table: Described
+) -> Condition:
     def in_table(test: Test) -> Test:
         box = re.fullmatch(r"(\w+)\((.+)\)", test.column)
-        name = _box(*box.groups()) if box else test.column
+        name = names.get(_box(*box.groups()) if box else test.column, test.column)
         if (
             name not in table.frame
             or name in table.blocked

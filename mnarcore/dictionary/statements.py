@@ -16,10 +16,11 @@ from mnarcore.tables.assembly import assemble
 from mnarcore.tables.options import as_code
 from mnarcore.tables.table import match_column
 from mnarcore.tables.text import as_text, counted, fold, quoted, truth_of
+from mnarcore.tables.typing.categories import ABBREVIATIONS, UNKNOWN
 
 Stated = dict[str, dict[str, Any]]
 
-AS_STATED = "as you set it"
+AS_STATED = "it is set so in the dictionary"
 
 
 def the_one_stated(stated: Stated, role: Role) -> str | None:
@@ -107,9 +108,11 @@ def _with_codes(options: ReadOptions, table: Table, name: str, fields: Mapping[s
     missing: list[float | str] = []
     if "missing_codes" in fields:
         missing = [as_code(code) for code in fields["missing_codes"] if code not in markers]
-        # Among numbers a word cannot be a value, so there it stays a gap.
-        if table.frame[name].dtype == "category":
-            real += [word for word in markers if fold(word) not in map(fold, fields["missing_codes"])]
+        withdrawn = [word for word in markers if fold(word) not in map(fold, fields["missing_codes"])]
+        # Among numbers, NA and its like can be nothing else.
+        real += [
+            word for word in withdrawn if table.frame[name].dtype == "category" or fold(word) in ABBREVIATIONS | UNKNOWN
+        ]
     for field, codes in (("missing_codes", missing), ("real_values", real)):
         known = getattr(options, field)
         if new := [code for code in codes if as_code(code) not in known.get(name, ())]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mnarcore.dictionary.cells import Corrections
 from mnarcore.dictionary.entry import Blank, Entry, Kind, Role
+from mnarcore.dictionary.guesses.blanks import guess_unwritten_no
 from mnarcore.dictionary.guesses.patients import copied_rows, group_codes
 from mnarcore.dictionary.guesses.roles import guess_emptiness
 from mnarcore.dictionary.statements import Stated, matched, reread
@@ -50,29 +51,45 @@ def survey(read: Table, corrections: Corrections, patient: str | None) -> Survey
     order = np.arange(len(index)) if time is None else _visit_order(with_its_kind(trusted[time], entries[time]))
 
     forms, visits = form_conditions(trusted, recorded), (groups, order) if patient else None
-    columns, known = {}, dict(recorded)
+    # A code such as -9 may itself say that the question was not put.
+    columns, known = (
+        {},
+        recorded | {name: recorded[name] & ~cells.reindex(index) for name, cells in table.doubted.items()},
+    )
     for name, column in trusted.items():
         entries[name] = entry = with_blank(entries[name], column, recorded[name], stated[name], visits, name in forms)
         if entry.blank_means == Blank.SAME:
             column = carried(column, groups, order)
-            known[name] = recorded[name] | column.notna()
+            known[name] = known[name] | column.notna()
         elif entry.blank_means == Blank.NO:
             column = with_no_for_blank(column, ~recorded[name])
         columns[name] = with_its_kind(column, entry)
 
-    entries = with_conditions(entries, pd.DataFrame(columns), known, stated, forms)
+    values = pd.DataFrame(columns)
+    entries = with_conditions(entries, values, known, stated, forms)
     applies = applicability(conditions_of(entries), columns, known)
     for name, entry in entries.items():
         rows = applies[name].fillna(False).astype(bool) if name in applies else pd.Series(True, index)
         if entry.blank_means == Blank.NO:
             columns[name] = columns[name].where(rows)
+        concerned = columns[name][rows & (columns[name].notna() | ~recorded[name])]
         if entry.role == Role.VARIABLE and "role" not in stated[name]:
-            entries[name] = guess_emptiness(entry, columns[name][rows & (columns[name].notna() | ~recorded[name])])
+            entries[name] = guess_emptiness(entry, concerned)
+        if (
+            entry.blank_means in (Blank.LOST, Blank.NOT_APPLICABLE)
+            and entry.role == Role.VARIABLE
+            and concerned.hasnans
+        ):
+            guess = guess_unwritten_no(entries[name], concerned)
+            if stated[name].get("blank_means", guess.blank_means) == guess.blank_means:
+                entries[name] = guess
         # A form that is filled in once describes the patient on the rows of the other forms too.
         if patient and name in forms and entry.kind != Kind.TEXT and recorded[name].groupby(groups).sum().max() == 1:
             columns[name] = carried(columns[name], groups, order)
+    applies = applicability(conditions_of(entries), values, known)
 
     notes = [f"The dictionary names columns that the table lacks: {quoted(absent)}."] if absent else []
+    notes += _contradictions(entries, values, stated)
     if not patient and (copies := len(groups) - len(np.unique(groups))):
         notes.append(
             f"The table has {counted(copies, 'row')} that {'repeats' if copies == 1 else 'repeat'} an earlier one in "
@@ -80,6 +97,19 @@ def survey(read: Table, corrections: Corrections, patient: str | None) -> Survey
         )
     table = replace(table, notes=(*table.notes, *notes))
     return Survey(table, stated, entries, pd.DataFrame(columns), applies, patient, groups, order)
+
+
+def _contradictions(entries: dict[str, Entry], values: pd.DataFrame, stated: Stated) -> list[str]:
+    notes = []
+    for name, entry in entries.items():
+        if entry.applies_when and stated[name].get("applies_when") and entry.kind != Kind.YES_NO:
+            against = int((values[name].notna() & ~entry.applies_when.holds(values, {}).fillna(True)).sum())
+            if against > 0.2 * values[name].count():
+                notes.append(
+                    f"'{name}' is said to apply when {entry.applies_when}, yet it has a value in "
+                    f"{counted(against, 'row')} where that does not hold: check the condition. Those values are used."
+                )
+    return notes
 
 
 def _visit_order(time: pd.Series) -> np.ndarray:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from mnarcore.dictionary.conditions import Condition, columns_of
 from mnarcore.dictionary.entry import DISCRETE, Blank, Entry, Kind
+from mnarcore.dictionary.guesses.kinds import is_tick
 from mnarcore.errors import InputError
 from mnarcore.tables.text import as_text, fold, quoted, truth_of
 
+_OPPOSITES = {"Y": "N", "Yes": "No", "O": "N", "Oui": "Non", "oui": "non", "TRUE": "FALSE", "VRAI": "FAUX"}
 _NOTHING = ("none", "aucun", "aucune", "absent", "never", "jamais", "negative", "négatif")
 
 
@@ -21,7 +23,10 @@ def with_no_for_blank(values: pd.Series, blank: pd.Series) -> pd.Series:
         return values
     levels = list(values.cat.categories)
     no = next((level for level in levels if truth_of(level) is False or fold(level) in _NOTHING), None)
-    return values.mask(blank, no) if no else values.cat.set_categories(["no", *levels]).mask(blank, "no")
+    if no is None:
+        no = next((_OPPOSITES[level] for level in levels if level in _OPPOSITES), "no")
+        values = values.cat.set_categories([no, *levels])
+    return values.mask(blank, no)
 
 
 def carried(values: pd.Series, groups: np.ndarray, order: np.ndarray, *, backwards: bool = True) -> pd.Series:
@@ -36,12 +41,28 @@ def with_its_kind(values: pd.Series, entry: Entry) -> pd.Series:
     if entry.kind not in DISCRETE or (numeric and (entry.kind != Kind.CATEGORY or values.nunique() <= 2)):
         return values
     values = values.astype("category").cat.remove_unused_categories()
+    if entry.kind == Kind.YES_NO and len(values.cat.categories) > 1 and not numeric:
+        values = _one_spelling_each(values)
     found = {as_text(level): level for level in values.cat.categories}
     unlisted = [level for text, level in found.items() if text not in entry.levels]
     listed = [found[text] for text in entry.levels if text in found]
     # The "no" that stands for a blank is listed nowhere, and is the reference.
     levels = unlisted + listed if entry.blank_means == Blank.NO else listed + unlisted
     return values.cat.reorder_categories(levels, ordered=entry.kind == Kind.SCORE)
+
+
+def _one_spelling_each(values: pd.Series) -> pd.Series:
+    """Y, yes and a tick are one answer, under the commonest of those spellings."""
+    commonest: dict[object, str] = {}
+    spellings = {
+        level: commonest.setdefault(True if is_tick([level]) else level if truth_of(level) is None else False, level)
+        for level in values.value_counts().index
+    }
+    return (
+        values.astype(object).map(spellings).astype("str").astype("category")
+        if len(commonest) < len(spellings)
+        else values
+    )
 
 
 def in_order(conditions: Mapping[str, Condition | None]) -> list[str]:

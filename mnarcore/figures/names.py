@@ -13,6 +13,7 @@ from mnarcore.studies.classification import COMPARATORS, UNFILLED
 from mnarcore.studies.evaluation import STRATEGIES
 from mnarcore.studies.settings import LEVEL
 from mnarcore.tables import Table
+from mnarcore.tables.options import as_code
 from mnarcore.tables.text import as_text
 
 BLANK = "–"
@@ -80,6 +81,14 @@ def term_name(table: Table, column: str, level: object, per: float | None = None
         return f"{variable_name(table, column)}: {level_name(table, column, level)}{reference}"
     if per is None or column not in table.variables:
         return with_unit(table, column)
+    codes = sorted(code for code in map(as_code, table.variables[column].levels) if isinstance(code, float))
+    if (
+        isinstance(table, Described)
+        and len(codes := [c for c in codes if (table.values[column] == c).any()]) == 2
+        and codes[1] - codes[0] == per
+    ):
+        low, high = (level_name(table, column, code) for code in codes)
+        return f"{variable_name(table, column)}: {high} against {low}"
     return f"{variable_name(table, column)}, per {quantity(table, column, per)}"
 
 

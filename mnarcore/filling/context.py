@@ -25,6 +25,7 @@ class Context:
     conditions: dict[str, Condition | None]
     gates: pd.DataFrame
     limits: dict[str, pd.DataFrame]
+    substitutes: dict[str, pd.Series]
     doubted: dict[str, pd.Series]
     visits: pd.DataFrame | None
     centre: pd.Series | None
@@ -42,6 +43,7 @@ class Context:
             conditions=conditions,
             gates=table.values[[name for name in needed if name in gates]],
             limits={name: _limits(table, name) for name in columns if name in table.beyond},
+            substitutes={name: _substitutes(table, name) for name in columns if name in table.beyond},
             doubted={name: table.in_doubt(name) for name in columns if name in table.doubted},
             visits=_visits(table),
             centre=None if centre is None else table.values[centre],
@@ -77,13 +79,10 @@ class Context:
         return found
 
     def near_their_limits(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """With the usual substitutes for values beyond a limit: half of a lower detection limit, or else the limit."""
-        for name in self.limits.keys() & set(frame.columns):
-            lower, upper = self.limits_of(name, frame).to_numpy().T
-            positive = (upper > 0) & ((self.entries[name].lower or 0) <= upper / 2) & ~(frame[name].min() < 0)
-            substitutes = np.where(np.isnan(lower), np.where(positive, upper / 2, upper), lower)
-            frame = frame.assign(**{name: frame[name].fillna(pd.Series(substitutes, frame.index))})
-        return frame
+        """With a substitute for each value beyond a limit, for the methods that cannot use the limit itself."""
+        return frame.assign(
+            **{name: frame[name].fillna(near) for name, near in self.substitutes.items() if name in frame}
+        )
 
     def fellow_rows(self, label: object) -> pd.Index:
         """The rows of the patient whose row this is."""
@@ -95,6 +94,15 @@ class Context:
 def _limits(table: Described, name: str) -> pd.DataFrame:
     limits, ceiling = table.beyond[name], likely_ceiling(name, table.variables[name])
     return limits.assign(upper=limits["upper"].mask(limits["lower"] < ceiling - 1, ceiling))
+
+
+def _substitutes(table: Described, name: str) -> pd.Series:
+    """Half of a limit of detection, as is usual; otherwise the first recordable value beyond the limit."""
+    lower, upper, variable = table.beyond[name]["lower"], table.beyond[name]["upper"], table.variables[name]
+    scale = 10 ** (6 if variable.decimals is None else variable.decimals)
+    halved = (upper > 0) & ((variable.lower or 0) <= upper / 2) & (not table.values[name].min() < 0)
+    below = (np.floor(upper * scale) / scale).mask(halved, (upper / 2).map("{:.6g}".format).astype(float))
+    return below.fillna(np.ceil(lower * scale) / scale)
 
 
 def _visits(table: Described) -> pd.DataFrame | None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mnarcore import progress
 from mnarcore.dictionary import Described
-from mnarcore.dictionary.entry import Role
+from mnarcore.dictionary.entry import Blank, Role
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Context, Filler, StandIns
 from mnarcore.prediction.design import design_matrix
@@ -182,7 +182,15 @@ def _odds_ratios(
 def long_form(table: Table, draws: list[pd.DataFrame]) -> pd.DataFrame:
     """The imputations as mice's `as.mids` reads them: the incomplete table at `.imp` 0, then each completed one."""
     spelt = as_spelt(table)
-    tables = [table.frame, *(table.frame.assign(**draw) for draw in draws)]
+    # A blank that means no is no gap, and R would drop its row.
+    entries = table.dictionary if isinstance(table, Described) else {}
+    noes = [name for name, entry in entries.items() if entry.blank_means == Blank.NO]
+    frame = (
+        table.frame.assign(**table.as_recorded(table.values[noes], spell_out=True))
+        if isinstance(table, Described)
+        else table.frame
+    )
+    tables = [frame, *(frame.assign(**draw) for draw in draws)]
     tables = [
         each.assign(**{name: cells.fillna(each[name].astype("str")) for name, cells in spelt.items()})
         for each in tables

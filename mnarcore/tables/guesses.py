@@ -1,6 +1,8 @@
 """First guesses at the outcome, the predictors and the identifiers, for the user to confirm."""
 
 import re
+from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -23,20 +25,24 @@ from mnarcore.tables.typing.categories import spelling_keys
 from mnarcore.tables.typing.clinical import is_measurement_name
 from mnarcore.tables.typing.names import names_identifier, names_patient, names_person
 
+_HOSPITAL_DEATH = re.compile("(?:in)?(?:hosp|hospital|icu)(?:dead|death|mort|mortality)")
 # Likeliest first. Each is matched against a whole name and against its words.
 _OUTCOMES = tuple(
     re.compile(pattern)
     for pattern in (
         "tranex[ao]mic(?:acid)?|acidetranexamique|txa",
         "outcome|target|label|endpoint|y",
-        "died|dead|deces|decedee?|deceased|dthfl|(?:death|mortality|mortalite)[0-9]*[dj]?|expired?|survived|alive"
+        "died|dead|dcd|deces|decedee?|deceased|dthfl|(?:death|mortality|mortalite)[0-9]*[dj]?|expired?|survived|alive"
         "|vitalstatus|vivant|survivant",
-        "(?:in)?(?:hosp|hospital|icu)(?:dead|death|mort|mortality)|bloodculture|bactera?emia|event|evenement"
+        f"{_HOSPITAL_DEATH.pattern}|bloodculture|bactera?emia|event|evenement"
         "|readmission|readmitted|relapse|rechute|complication",
         "b?transf(?:usion|used|use)?",
     )
 )
-TREATMENT_RANKS = (0, 4)
+_DEATH_RANK, TREATMENT_RANKS = 2, (0, 4)
+_HISTORY = word_set(
+    "family familial familiale father mother parent history hx previous prior past atcd antecedent antecedents"
+)
 # Under these names an outcome may be graded or measured.
 _ANY_OUTCOME = re.compile("(?:primary|main)?(?:outcome|target|endpoint)|critere(?:de)?jugement")
 # These are as often a patient's history, so they are an outcome only in a last column with hardly a gap.
@@ -61,11 +67,12 @@ def guess_patient_id(table: Table) -> str | None:
 
 def guess_outcome(table: Table) -> str | None:
     """A column that is named like an outcome, or else a last column of yes and no that is named like a diagnosis."""
-    return likeliest_outcome(table.frame, _usable(table))
+    return likeliest_outcome(table.frame, {name: table.variables[name].label for name in _usable(table)})
 
 
-def likeliest_outcome(frame: pd.DataFrame, candidates: list[str]) -> str | None:
-    ranks = {name: rank for name in candidates if (rank := outcome_rank(name, frame[name])) is not None}
+def likeliest_outcome(frame: pd.DataFrame, candidates: Mapping[str, str]) -> str | None:
+    """`candidates` gives each column's label."""
+    ranks = {n: rank for n, label in candidates.items() if (rank := outcome_rank(n, frame[n], label)) is not None}
     if ranks:
         return min(ranks, key=lambda name: (frame[name].nunique() != 2, ranks[name]))
     last = frame.columns[-1]
@@ -159,14 +166,26 @@ def _usable(table: Table) -> list[str]:
     ]
 
 
-def outcome_rank(name: str, column: pd.Series) -> int | None:
-    """How plainly the name says that this is an outcome, from 0, if it does."""
-    words = name_words(name)
-    if _ANY_OUTCOME.fullmatch("".join(words)):
+def outcome_rank(name: str, column: pd.Series, label: str = "") -> int | None:
+    """How plainly the name, or else the label, says that this is an outcome, from 0, if it does."""
+    if _ANY_OUTCOME.fullmatch("".join(name_words(name))):
         return 1
+    rank = _rank_of(name)
+    if rank is None and label != name and names_death(label):
+        rank = _DEATH_RANK
+    return rank if rank is not None and column.nunique() <= 3 else None
+
+
+def names_death(name: str) -> bool:
+    return _rank_of(name) == _DEATH_RANK or _HOSPITAL_DEATH.fullmatch("".join(name_words(name))) is not None
+
+
+@lru_cache(maxsize=4096)
+def _rank_of(name: str) -> int | None:
+    words = name_words(name)
     for rank, pattern in enumerate(_OUTCOMES):
         if pattern.fullmatch("".join(words)) or any(len(word) > 1 and pattern.fullmatch(word) for word in words):
-            return rank if column.nunique() <= 3 else None
+            return None if _HISTORY.intersection(words) else rank
     return None
 
 

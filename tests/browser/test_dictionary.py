@@ -30,6 +30,8 @@ def test_a_correction_and_an_answer_reach_the_completed_file(server, visit, regi
     assert visitor.text.index("Variables") < visitor.text.index("What each column is") < visitor.text.index("has 999")
     assert "never has the value 'other'" in edit(visitor, "lactate", 6, "sex = other").errors[0]
     assert not edit(visitor, "lactate", 6, "sex = male").errors
+    assert not edit(visitor, "sbp", 7, "Cuff").errors
+    assert "Cuff" in visitor.main.get_by_test_id("stMultiSelect").inner_text()
     assert "has 999" not in visitor.press("Treat as missing").text
 
     visitor.go("Imputation").tab("Download")

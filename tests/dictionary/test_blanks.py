@@ -104,6 +104,7 @@ def test_a_patient_has_one_sex_and_one_height(command, rng, options):
             "visite": np.tile([1, 2, 3, 4], 40),
             "sexe": np.where(first, rng.choice(["H", "F"], 160), ""),
             "taille": np.where(first, rng.integers(150, 195, 160), np.nan),
+            "hba1c": np.where(first, rng.normal(7, 1, 160).round(1), np.nan),
             "poids": (np.repeat(rng.normal(75, 12, 40), 4) + rng.normal(0, 1, 160)).round(1),
         }
     )
@@ -112,6 +113,7 @@ def test_a_patient_has_one_sex_and_one_height(command, rng, options):
     written = written[written[".imp"] != "0"] if ".imp" in written else written.assign(**{".imp": "1"})
     assert (written.groupby([".imp", "sujet"])[["sexe", "taille"]].nunique() == 1).all(axis=None)
     assert written.sexe.isin(["H", "F"]).all() and numbers(written.taille).notna().all()
+    assert (numbers(written.hba1c).notna() == (written.visite == "1")).all()
 
 
 def test_gaps_that_merely_follow_a_score_or_a_centre_are_lost(as_table, patients, rng):
@@ -170,3 +172,48 @@ def test_a_question_that_either_of_two_answers_leads_to(as_table, patients, rng)
     film = np.where((cough == "oui") | (fever == "oui"), rng.normal(5, 1, 240).round(1), np.nan)
     table = describe(as_table(patients.assign(toux=cough, fièvre=fever, radio=film)))
     assert str(table.dictionary["radio"].applies_when) == "toux = oui or fièvre = oui"
+
+
+@pytest.mark.parametrize("strays", [[0, 0, 0, 0, 0, 0], [12, 0, 0], [-9] * 90])
+def test_a_few_stray_cells_do_not_hide_a_skipped_question(command, patients, rng, strays):
+    ventilated = np.arange(240) >= 120
+    volume = np.where(ventilated, rng.normal(450, 40, 240).round(), np.nan)
+    volume[: len(strays)] = strays
+    written, _ = command("impute", patients.assign(ventilé=ventilated.astype(int), vt=volume))
+    assert (written.vt[len(strays) : 120] == "").all() and written.vt[: len(strays)].tolist() == list(map(str, strays))
+
+
+def test_even_a_few_dead_do_not_walk(command, patients, rng):
+    died = np.arange(240) < 3
+    walk = np.where(died | (rng.random(240) < 0.2), np.nan, rng.integers(200, 500, 240))
+    assert ((command("impute", patients.assign(DCD=died.astype(int), marche_M6=walk))[0].marche_M6 == "") == died).all()
+
+
+def test_a_question_for_the_older_is_not_answered_for_the_young(command, patients, rng):
+    asked = patients.âge >= 55
+    written, _ = command("impute", patients.assign(retraite=np.where(asked, rng.integers(50, 55, 240), np.nan)))
+    assert ((written.retraite != "") == asked).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_gaps_that_grow_commoner_with_age_or_in_a_group_are_lost(as_table, seed):
+    rng = np.random.default_rng(seed)
+    age, ward = rng.integers(18, 95, 1500), rng.integers(0, 2, 1500)
+    chances = {"x": 1 / (1 + np.exp((age - 45) / 6)), "y": np.where(ward, 0.85, 0.1)}
+    frame = pd.DataFrame(
+        {n: np.where(rng.random(1500) < p, np.nan, rng.normal(9, 2, 1500)) for n, p in chances.items()}
+    )
+    assert not describe(as_table(frame.assign(age=age, ward=ward))).applies
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"), [("hta", ["Y", "yes", "x"]), ("fa", ["O"] * 19 + ["N"]), ("culots_transfusés", ["1", "2", "3"])]
+)
+def test_a_blank_that_may_mean_no_is_never_made_a_yes(command, patients, rng, name, cells):
+    frame = patients.assign(**{name: np.where(np.arange(240) < 80, np.resize(cells, 240), "")})
+    assert command("impute", frame)[0][name].tolist() == frame[name].tolist()
+
+
+def test_draws_spell_out_the_no_of_a_tick_in_its_own_words(command, patients):
+    written, _ = command("impute", patients.assign(died=np.where(np.arange(240) < 40, "Y", "")), "--draws", "2")
+    assert written.died.value_counts().to_dict() == {"N": 600, "Y": 120}

@@ -180,3 +180,30 @@ def test_no_output_changes_a_recorded_answer(command, seed):
         written = command("impute", frame, *options)[0][frame.columns].to_numpy()
         given = np.tile(frame.to_numpy(), (len(written) // 120, 1))
         assert (written == given)[given != ""].all()
+
+
+def test_nd_beside_a_detection_limit_is_asked_about(command, patients, rng):
+    frame = patients.assign(
+        cv=np.select([patients.index < 60, patients.index < 90], ["ND", "<20"], rng.integers(20, 9000, 240).astype(str))
+    )
+    assert command("impute", frame)[0].cv.tolist() == frame.cv.tolist()
+    assert (command("impute", frame, "--answer", "cv=undetected")[0].cv[:90].astype(float) < 20).all()
+
+
+def test_a_top_class_is_a_limit_and_a_dipstick_is_not(command, patients, rng):
+    old = patients.âge >= 85
+    frame = patients.assign(
+        âge=patients.âge.astype(str).mask(old, "85+"), bandelette=rng.choice(["0", "1+", "2+"], 240)
+    )
+    written, _ = command("impute", frame)
+    assert (
+        written.âge[old].astype(float).between(85, 100).all()
+        and written.bandelette.tolist() == frame.bandelette.tolist()
+    )
+
+
+def test_na_among_short_codes_and_true_blanks_is_kept(command, patients, rng):
+    frame = patients.assign(région=rng.choice(["NA", "EU", "AS", ""], 240))
+    written, printed = command("impute", frame)
+    assert (written.région[frame.région == "NA"] == "NA").all() and "région=CHOICE" in printed
+    assert "NA" not in set(command("impute", frame.replace({"": "EU"}))[0].région)

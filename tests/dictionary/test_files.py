@@ -153,6 +153,20 @@ def test_redcaps_dictionary_is_read(command, as_table, rng, labels):
     assert pd.isna(table.values.taille[0]) and table.values.genre_id.nunique() == 2
 
 
+def test_redcaps_dictionary_fits_an_export_with_labels_as_headers(as_table, rng):
+    sex = rng.choice(["Femme", "Homme"], 20)
+    table = as_table(pd.DataFrame({"Sexe": sex, "Enfants": np.where(sex == "Femme", rng.integers(0, 4, 20), np.nan)}))
+    table = describe(table, read_dictionary(REDCAP.encode(), table).corrections)
+    assert str(table.dictionary["Enfants"].applies_when) == "Sexe = Femme"
+
+
+def test_deleting_a_guessed_condition_makes_gaps_again_and_a_doubtful_one_is_noted(command, frame):
+    described = command("describe", frame)[0]
+    edit(described, paquets={"applies_when": ""}, pouls={"applies_when": "âge > 85"})
+    written, printed = command("impute", frame, "--dictionary", "dictionary.csv")
+    assert (written.paquets != "").all() and "'pouls' is said to apply when âge > 85, yet" in printed
+
+
 def test_spss_labels_feed_the_dictionary(tmp_path, rng):
     frame = pd.DataFrame({"q1": rng.choice([1.0, 2, 3, 4, 5, 6], 90), "q2": rng.normal(size=90)})
     labels = {"q1": {1: "jamais", 5: "toujours", 6: "Ne sait pas"}}

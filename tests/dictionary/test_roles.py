@@ -98,3 +98,9 @@ def test_real_cohorts_have_their_ordinary_gaps_filled(shared):
         settings = guess_settings(table)
         gappy = set(table.frame.columns[table.frame.isna().any()]) - {settings.outcome}
         assert gappy <= {*settings.columns, *settings.also_filled} and not table.applies, path.name
+
+
+def test_a_family_history_is_no_outcome_and_a_two_valued_id_is_no_identifier(as_table, patients, rng):
+    flags = {name: rng.integers(0, 2, 240) for name in ("atcd_décès_cardiaque", "id_consult", "mortalité_j30")}
+    settings = guess_settings(as_table(patients.assign(**flags)))
+    assert (settings.outcome, settings.columns[-2:]) == ("mortalité_j30", ("atcd_décès_cardiaque", "id_consult"))

@@ -9,6 +9,7 @@ import streamlit as st
 
 from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import bullets, download, own_name
+from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.sidebar import uploader
 from mnarcore.dashboard.visit import Visit
 from mnarcore.dictionary import Described, dictionary_frame
@@ -20,7 +21,7 @@ from mnarcore.tables import frame_bytes, outcome_values
 from mnarcore.tables.text import as_text, fold
 
 _NOTHING, _BARS, _MOST_ROWS_SHOWN, _ROW_HEIGHT = "", 16, 12, 35
-_TURN, _APPLIED = "dictionary-turn", "dictionary-applied"
+_TURN, _APPLIED, _REFUSED = "dictionary-turn", "dictionary-applied", "dictionary-refused"
 
 
 def choices(visit: Visit) -> None:
@@ -93,6 +94,7 @@ def grid(visit: Visit) -> None:
         for (name, field), text in edits.items() - applied.items():
             corrections.setdefault(name, {})[field] = text
         controls.attempt(visit, lambda: visit.correct(corrections))
+        st.session_state[_REFUSED] = visit.take_complaint()
 
     st.data_editor(
         rows,
@@ -105,6 +107,9 @@ def grid(visit: Visit) -> None:
         disabled=["column", "missing", "picture", "reason"],
         alt="The data dictionary",
     )
+    if refused := st.session_state.pop(_REFUSED, None):
+        st.error(inert(f"That edit was not made. {refused}"))
+        st.toast("That edit was not made: the reason is under the grid.")
 
 
 def files(visit: Visit) -> None:

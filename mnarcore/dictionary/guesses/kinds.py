@@ -7,7 +7,7 @@ from mnarcore.dictionary.entry import Entry, Kind
 from mnarcore.tables.text import as_text, fold, is_yes_no_pair, name_words, truth_of, word_set
 from mnarcore.tables.typing.clinical import is_measurement_name
 from mnarcore.tables.typing.dates import are_date_numbers, resemble_dates
-from mnarcore.tables.typing.names import names_date
+from mnarcore.tables.typing.names import names_date, names_identifier
 
 _SCORES = word_set(
     "score scale echelle grade stage stade gcs glasgow nihss mrs rankin nyha asa iss ais sofa apache saps igs apgar "
@@ -16,7 +16,8 @@ _SCORES = word_set(
 _CATEGORIES = word_set(
     "race ethnicity ethnic ethnie origin origine type category categorie code group groupe arm bras cause mechanism "
     "mecanisme region country pays marital religion occupation profession diagnosis diagnostic reason motif mode "
-    "method methode unit unite ward service genotype histology histologie location localisation sex sexe gender"
+    "method methode unit unite ward service genotype histology histologie id site siege location localisation sex "
+    "sexe gender"
 )
 _CLOCK = word_set("time heure hhmm clock arrival arrivee onset")
 _TICKS = word_set("x ✓ ✔ ☑ √ * + coché coche")
@@ -44,18 +45,23 @@ def guess_kind(entry: Entry, values: pd.Series) -> Entry:
     if values.dtype != np.float64:
         if len(seen) and _are_dates(entry.column, seen.iloc[:200].astype("str")):
             return entry.because("it holds dates or times", kind=Kind.DATE)
-        return entry.because("it holds identifiers or text", kind=Kind.TEXT)
+        why = "it is named as an identifier" if names_identifier(entry.column) else "it holds codes or free text"
+        return entry.because(why, kind=Kind.TEXT)
     return _of_numbers(entry, seen[np.isfinite(seen)].value_counts().sort_index())
 
 
 def is_tick(levels: list[str]) -> bool:
-    """Whether a column's one value is a yes, or a mark that stands for one."""
-    return len(levels) == 1 and (truth_of(levels[0]) is True or fold(levels[0]) in _TICKS)
+    """Whether a column's values are all a yes, or a mark that stands for one. Beside an x, an o is a no."""
+    marks = {fold(level) for level in levels}
+    return bool(marks) and not {"x", "o"} <= marks and all(truth_of(mark) or mark in _TICKS for mark in marks)
 
 
 def _are_dates(name: str, texts: pd.Series) -> bool:
     numbers = pd.to_numeric(texts, errors="coerce")
-    return resemble_dates(texts) or bool(numbers.notna().all() and are_date_numbers(numbers, names_date(name)))
+    if numbers.notna().all():
+        clock = _are_clock_times(np.unique(numbers), bool(_CLOCK.intersection(name_words(name))))
+        return clock or are_date_numbers(numbers, names_date(name))
+    return resemble_dates(texts)
 
 
 def _levels(codes: list[str]) -> dict[str, str]:
@@ -63,7 +69,7 @@ def _levels(codes: list[str]) -> dict[str, str]:
 
 
 def _of_words(entry: Entry, levels: list[str], ordered: bool) -> Entry:
-    if is_tick(levels) or (len(levels) == 2 and is_yes_no_pair(levels)):
+    if is_tick(levels) or is_yes_no_pair(levels):
         return entry.because("its values say yes or no", kind=Kind.YES_NO, levels=_levels(levels))
     if ordered and len(levels) > 2:
         return entry.because("the file gives its levels an order", kind=Kind.SCORE, levels=_levels(levels))

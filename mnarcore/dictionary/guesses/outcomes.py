@@ -53,7 +53,7 @@ def _judged(
         return _leak(entry, f"its value gives the outcome '{outcome}' away", Blank.LEAVE)
     if classes is not None and not entry.applies_when and _by_presence(values, classes):
         return _leak(entry, f"whether it is recorded gives the outcome '{outcome}' away", Blank.LEAVE)
-    if (rank := outcome_rank(entry.column, values)) is None:
+    if (rank := outcome_rank(entry.column, values, entry.label)) is None:
         return entry
     if rank in TREATMENT_RANKS:
         return _with_role(entry, "it is named like a treatment, which is often an outcome itself", Role.AFTER_OUTCOME)
@@ -66,7 +66,7 @@ def _leak(entry: Entry, reason: str, blank: Blank | None = None) -> Entry:
 
 def _with_role(entry: Entry, reason: str, role: Role, blank: Blank | None = None) -> Entry:
     if entry.role != Role.VARIABLE:
-        return entry
+        return entry.because(reason, role=role) if entry.role == role else entry
     entry = entry.because(reason, role=role)
     return entry.because(reason, blank_means=blank) if blank and entry.blank_means == Blank.LOST else entry
 

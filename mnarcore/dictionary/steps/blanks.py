@@ -90,7 +90,7 @@ def _guessed(
         if entry.kind not in (Kind.TEXT, Kind.DATE)
         and (entry.blank_means != Blank.NO or entry.reasons["blank_means"] == AS_STATED)
         and not redcap.own_column(name)
-        and (~known[name]).sum() >= 5
+        and 0 < known[name].sum() < len(values)
     ]
     for _ in range(2 if askable else 0):
         applies = applicability(conditions, values, known)
@@ -101,7 +101,10 @@ def _guessed(
             parts = list(forms.get(name, ()))
             rows = joined("and", parts).holds(values, {}).fillna(False) if parts else pd.Series(True, values.index)
             usable = [gate for gate in gates if not _leads_to([gate.name], name, conditions)]
-            if parts := [*parts, *skips.guess_skips(known[name].to_numpy(), rows.to_numpy(bool), usable, values)]:
+            if parts := [
+                *parts,
+                *skips.guess_skips(skips.Answers.of(values[name], known[name]), rows.to_numpy(bool), usable),
+            ]:
                 conditions[name] = joined("and", parts)
             else:
                 conditions.pop(name, None)
@@ -117,6 +120,9 @@ def _leads_to(gates: Iterable[str], name: str, conditions: Mapping[str, Conditio
 def _with_condition(
     entry: Entry, condition: Condition | None, guess: Condition | None, stated: Mapping[str, Any]
 ) -> Entry:
+    if condition is None and guess is not None and entry.blank_means == Blank.NOT_APPLICABLE:
+        # The guessed condition has been deleted, and the blanks go back to being gaps.
+        return entry.because(AS_STATED, blank_means=Blank.LOST)
     # Saying that the blanks are lost withdraws a guess that they do not apply.
     if condition is None or (condition == guess and stated.get("blank_means") == Blank.LOST):
         return entry

@@ -56,7 +56,7 @@ def _entry(table: Table, name: str, values: pd.Series, stated: Mapping[str, Any]
     found = [as_text(value) for value in values.dropna().drop_duplicates().sort_values()]
     if entry.kind != guessed and len(found) > _MOST_LEVELS:
         raise InputError(f"'{name}' has {len(found):,} different values, too many for its kind, '{entry.kind}'.")
-    if entry.kind == Kind.YES_NO and len(found) > 2 and "levels" not in stated:
+    if entry.kind == Kind.YES_NO != guessed and len(found) > 2 and "levels" not in stated:
         raise InputError(f"The dictionary calls '{name}' a yes/no, but it has the values {quoted(found)}.")
     entry = replace(entry, levels=entry.levels or dict.fromkeys(found, ""))
     return (
@@ -100,4 +100,5 @@ def _suspects(table: Table, entry: Entry, values: pd.Series, outside: list[Any])
     for value in values.dropna().unique():
         if fold(entry.levels.get(as_text(value), "")) in UNKNOWN | NO_ANSWER and fold(as_text(value)) not in real:
             cells = values == value
-            yield code_suspect(name, value, cells.set_axis(table._source.cells.index[cells.index]))[0], cells
+            in_file = cells.set_axis(table._source.cells.index[cells.index])
+            yield code_suspect(name, value, in_file, entry.levels[as_text(value)])[0], cells

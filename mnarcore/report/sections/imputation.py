@@ -126,7 +126,7 @@ def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Blo
         )
         sentences.insert(0, finding(f"Under this model, {lead}."))
         columns |= {
-            "Mechanism": lambda line: line.mechanism.capitalize(),
+            "Mechanism": lambda line: "Not examined" if line.mechanism == "category" else line.mechanism.capitalize(),
             "Direction": lambda line: BLANK if line.direction == "none" else _DIRECTIONS[line.direction],
             "Evidence": lambda line: "Declared" if line.declared else _word(line.strength),
             "Explained by the other variables": lambda line: percent(line.identification),

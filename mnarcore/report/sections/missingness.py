@@ -51,7 +51,7 @@ def patterns(result: Inspection, table: Table) -> list[Block]:
     return [
         finding(
             f"The gaps fall in {len(result.patterns):,} different combinations; the {len(data)} commonest cover "
-            f"{percent(data.share.sum())} of the patients."
+            f"{percent(data.patients.sum() / result.rows)} of the patients."
         ),
         Chart("Pattern of gaps", figures.pattern_map(result.matrix, result.rows, table)),
         Grid("Commonest combinations", shown, flat),

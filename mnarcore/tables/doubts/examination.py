@@ -11,7 +11,7 @@ import pandas as pd
 from mnarcore.tables.doubts import redcap
 from mnarcore.tables.doubts.suspects import code_suspect, impossible, suspect_levels, suspect_numbers
 from mnarcore.tables.doubts.zeros import Zeros, judge_zeros
-from mnarcore.tables.options import ReadOptions
+from mnarcore.tables.options import ReadOptions, as_code
 from mnarcore.tables.source import Source
 from mnarcore.tables.table import Question, Suspect, Variable, match_column
 from mnarcore.tables.text import as_text, counted, fold, listed, quoted
@@ -124,8 +124,12 @@ def _find_suspects(found: Examination, name: str, zeros: Zeros, told: Instructio
     if column.dtype == "category":
         suspects = list(suspect_levels(name, column, told.real))
     elif column.dtype == np.float64:
-        named = [value for value in column.dropna().unique() if fold(labels.get(as_text(value), "")) in NO_VALUE]
-        suspects = list(suspect_numbers(name, column, variable, named if labels else ()))
+        named = {
+            float(code): label
+            for code, label in labels.items()
+            if fold(label) in NO_VALUE and isinstance(as_code(code), float)
+        }
+        suspects = list(suspect_numbers(name, column, variable, named))
         if 0 not in variable.real and not any(suspect.code == 0 for suspect, _ in suspects):
             arrests = zeros.arrests.get(name)
             if arrests is not None:

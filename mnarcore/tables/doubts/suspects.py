@@ -1,6 +1,6 @@
 """Values that are probably codes for missing, and values that cannot be true."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,10 @@ def impossible(values: pd.Series, variable: Variable) -> pd.Series:
     return np.isinf(values) | (values < lower) | (values > upper)
 
 
-def code_suspect(name: str, code: float | str, cells: pd.Series) -> Found:
+def code_suspect(name: str, code: float | str, cells: pd.Series, label: str = "") -> Found:
     rows = cells.index[cells]
     shown = f"'{code}'" if isinstance(code, str) else as_text(code)
+    shown += f" ({label})" if label else ""
     message = (
         f"Column '{name}' has {shown} in {counted(len(rows), 'cell')} ({in_rows(rows)}), "
         "which may be a code for missing."
@@ -42,7 +43,7 @@ def suspect_levels(name: str, values: pd.Series, real: Collection[float | str]) 
 
 
 def suspect_numbers(
-    name: str, values: pd.Series, variable: Variable, known_codes: Collection[float]
+    name: str, values: pd.Series, variable: Variable, known_codes: Mapping[float, str]
 ) -> Iterator[Found]:
     """Each suspect with its cells. `values` is indexed by the rows' numbers in the file."""
     doubtful = ~values.isin(variable.real)
@@ -55,7 +56,7 @@ def suspect_numbers(
         cells = values == code
         out_of_limits = wrong[cells].any() and (code <= 0 or code > 99) and code != 255
         if out_of_limits or code in known_codes or (code != 0 and _stands_apart(code, counts, variable)):
-            yield code_suspect(name, code, cells)
+            yield code_suspect(name, code, cells, known_codes.get(code, ""))
             wrong &= ~cells
     if len(rows := values.index[wrong]):
         message = (

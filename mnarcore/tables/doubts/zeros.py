@@ -16,7 +16,7 @@ _AMOUNTS = word_set(
     "delta diff walk distance peep flow debit"
 )
 # No living patient has none of these.
-_ANALYTES = word_set(
+ANALYTES = word_set(
     "hb hgb haemoglobin hemoglobin hemoglobine hct hc ht pcv haematocrit hematocrit hematocrite glu glucose sugar bgl "
     "glycemie urea uree bun crea creat creatinine sodium natremie potassium kaliemie albumin albumine alb chol "
     "cholesterol insulin bmi imc weight poids height taille inr calcium"
@@ -51,7 +51,7 @@ def judge_zeros(values: Mapping[str, pd.Series]) -> Zeros:
         if name in arrests and 2 * arrests[name].sum() >= zeros[name].sum():
             continue
         others = (column for other, column in values.items() if other not in apart)
-        if _ANALYTES.intersection(name_words(name)) or not any(_agrees(values[name], other) for other in others):
+        if ANALYTES.intersection(name_words(name)) or not any(_agrees(values[name], other) for other in others):
             doubtful.add(name)
     return Zeros(doubtful, arrests)
 
@@ -68,7 +68,7 @@ def _stand_apart(name: str, column: pd.Series) -> bool:
     if (column == 0).sum() < max(5, 0.01 * column.count()):
         return False
     low, median = others.quantile([0.05, 0.5])
-    return bool(words & _ANALYTES or (low >= 0.35 * median and low > 5 * np.diff(levels).min()))
+    return bool(words & ANALYTES or (low >= 0.35 * median and low > 5 * np.diff(levels).min()))
 
 
 def _agrees(column: pd.Series, other: pd.Series) -> bool:
@@ -88,7 +88,7 @@ def _arrests(columns: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
     named, unnamed = {}, {}
     for name, column in columns.items():
         words, others = set(name_words(name)), column[column > 0]
-        if words & _ANALYTES or others.empty or (column == 0).sum() > _MOST_IN_ARREST * column.count():
+        if words & ANALYTES or others.empty or (column == 0).sum() > _MOST_IN_ARREST * column.count():
             continue
         for sign, (spellings, low, high) in _VITAL_SIGNS.items():
             if words & spellings:

@@ -23,8 +23,8 @@ from mnarcore.tables.typing.categories import ABBREVIATIONS, NO_VALUE, gap_words
 from mnarcore.tables.typing.clinical import is_measurement_name
 from mnarcore.tables.typing.dates import are_date_numbers, date_readings, resemble_dates
 from mnarcore.tables.typing.dialogue import CHOICES, Dialogue, Instructions
-from mnarcore.tables.typing.names import names_date, names_free_text, names_identifier
-from mnarcore.tables.typing.numbers import read_numbers
+from mnarcore.tables.typing.names import names_date, names_free_text, names_identifier, names_patient
+from mnarcore.tables.typing.numbers import NOT_DETECTED, read_numbers
 from mnarcore.tables.typing.numerals import Numerals, as_negatives, without_qualifiers
 from mnarcore.tables.typing.pairs import are_pairs
 from mnarcore.tables.typing.units import find_two_units
@@ -58,7 +58,10 @@ class Column:
         self._markers: set[str] = set()
         self._decimal: str | None = None
         self._beyond: pd.DataFrame | None = None
-        problem = repeats and "repeats the header '{}' (columns {} and {})".format(*repeats)
+        # A labelled export from REDCap has this header once for each form.
+        problem = (
+            repeats and repeats[0] != "Complete?" and "repeats the header '{}' (columns {} and {})".format(*repeats)
+        )
         self._ignored = bool(problem and self._dialogue.ask(problem, ["keep", "ignore"]) == "ignore")
 
     @cached_property
@@ -149,7 +152,13 @@ class Column:
             distinct = distinct[~declared]
         marked = distinct["text"].isin([marker for marker in MISSING_MARKERS if fold(marker) not in self._real])
         distinct["marked"] = marked
-        missing = marked & ~distinct["text"].isin([word for key in ABBREVIATIONS for word in (key, key.upper())])
+        # Beside true blanks and other short codes, NA may be North America.
+        codes_alike = (distinct["text"] == "").any() and distinct["text"].str.fullmatch("[A-Z]{2,4}|").all()
+        doubtful = [word for key in ABBREVIATIONS for word in (key, key.upper())] + ["NA"] * bool(codes_alike)
+        missing = marked & ~distinct["text"].isin(doubtful)
+        # Beside "<20", ND is as likely to mean not detected.
+        if (undetected := distinct["text"].isin(NOT_DETECTED)).any() and distinct["text"].str.match("[<≤]").any():
+            distinct["marked"] &= ~undetected
         self._markers.update(distinct["text"][missing])
         return codes, distinct[~missing]
 
@@ -194,7 +203,9 @@ class Column:
     def _is_identifier(self) -> bool:
         if self._texts.str.len().max() > 15 and self._texts.str.fullmatch("[0-9]+").all():
             return True  # too long for a floating-point number to hold
-        if not names_identifier(self.name):
+        # Under such a name, a few codes on many rows each are categories.
+        few = len(self._texts) <= 6 and self._plain["count"].sum() >= 10 * len(self._texts)
+        if not names_identifier(self.name) or (few and not names_patient(self.name)):
             return False
         return self._share(self._texts.str.fullmatch("-?[0-9]*[.,][0-9]*[1-9][0-9]*")) < 0.5
 
@@ -253,7 +264,7 @@ class Column:
     def _numbers(self, declared: str | None, likely: str | None, point_is_safe: bool) -> pd.Series:
         numerals = self._numerals
         if not numerals.valid.all():
-            blank = self._texts.str.lower().isin(NO_VALUE - self._real)
+            blank = self._texts.str.lower().isin(NO_VALUE - self._real) & ~self._texts.isin(NOT_DETECTED)
             self._markers.update(self._texts[blank])
             numerals = numerals.rewritten(self._texts[~blank])
         read = read_numbers(numerals, self._dialogue, self._rows, (declared, likely, point_is_safe), self._told.assume)
@@ -302,7 +313,11 @@ class Column:
         gaps = [level for level in gap_words(values.cat.categories) if fold(level) not in self._real]
         self._markers.update(gaps)
         values = values.cat.remove_categories(gaps)
-        if short := [level for level in values.cat.categories if fold(level) in ABBREVIATIONS - self._real]:
+        if short := [
+            level
+            for level in values.cat.categories
+            if (fold(level) in ABBREVIATIONS or level == "NA") and fold(level) not in self._real
+        ]:
             count = values.isin(short).sum()
             problem = (
                 f"has {quoted(short)} in {counted(count, 'cell')}, "

@@ -13,6 +13,7 @@ CHOICES = {
     "decimal-point": "The point is the decimal mark: 1.234 is just over one, and 1,234 is over a thousand",
     "decimal-comma": "The comma is the decimal mark: 1,234 is just over one, and 1.234 is over a thousand",
     "limit": "They are values beyond a limit: fill '<0.5' below 0.5, and treat any other text as missing",
+    "undetected": "ND means not detected: fill it, like '<0.5', below the limit, and treat any other text as missing",
     "number": "Keep the number alone ('<0.5' as 0.5, '12 mg' as 12), and treat cells with no number as missing",
     "negative": "They are negative: (2.5) is -2.5",
     "missing": "Treat those cells as missing",

@@ -11,6 +11,7 @@ from mnarcore.tables.typing.dialogue import Dialogue
 from mnarcore.tables.typing.numerals import Numerals, as_negatives, without_qualifiers
 
 _MARKS = {"decimal-point": ".", "decimal-comma": ","}
+NOT_DETECTED = ("ND", "nd")
 _SIGN = r"^(<=?|>=?|≤|≥)\s*"
 # "<0.5" rules 0.5 out, so its limit moves by this share of itself.
 _STRICTLY = 1e-9
@@ -41,9 +42,12 @@ def read_numbers(
             numerals = signed if choice == "negative" else numerals.rewritten(numerals.texts[~bracketed])
     if (odd := ~numerals.valid).any():
         bare = numerals.rewritten(numerals.texts.where(numerals.valid, without_qualifiers))
-        limits = numerals.rewritten(numerals.texts.str.replace(_SIGN, "", regex=True))
+        texts = _with_signs(numerals, "undetected" in dialogue.answers)
+        limits = numerals.rewritten(texts.str.replace(_SIGN, "", regex=True))
+        undetected = bool(numerals.texts.isin(NOT_DETECTED).any() and numerals.texts.str.match("[<≤]").any())
         censored = odd & limits.valid
         keys = ["number"] * bool(bare.valid[odd].any()) + ["limit"] * bool(censored.any()) + ["missing", "text"]
+        keys = ["undetected"] * undetected + keys
         cells = rows(odd)
         problem = f"holds numbers, but text in {counted(len(cells), 'cell')} ({in_rows(cells)})"
         clear = censored.equals(odd) and numerals.valid.sum() >= 2
@@ -53,9 +57,9 @@ def read_numbers(
         )
         if choice is None:
             return None
-        if choice == "limit":
-            signs = numerals.texts[censored].str.extract(_SIGN)[0]
-        numerals = {"number": bare, "limit": limits}.get(choice, numerals)
+        if choice in ("limit", "undetected"):
+            signs = texts[censored].str.extract(_SIGN)[0]
+        numerals = {"number": bare, "limit": limits, "undetected": limits}.get(choice, numerals)
 
     mark = _decimal_mark(numerals, dialogue, rows, *context)
     if dialogue.blocked:
@@ -68,6 +72,19 @@ def read_numbers(
     below = signs.isin(["<", "<=", "≤"])
     beyond = pd.DataFrame({"lower": (limit + margin).mask(below), "upper": (limit - margin).where(below)})
     return Numbers(values.drop(signs.index), beyond, decimal)
+
+
+def _with_signs(numerals: Numerals, undetected: bool) -> pd.Series:
+    """With a top class such as 90+ written >=90, and ND as the highest limit of detection if that is what it means."""
+    texts = numerals.texts
+    top = texts.str.fullmatch(r"[0-9]+ ?\+")
+    if top.sum() == 1 and float(texts[top].iloc[0].rstrip(" +")) >= numerals.values(".").max():
+        texts = texts.mask(top, ">=" + texts.str.rstrip(" +"))
+    limits = texts[texts.str.match("[<≤]")]
+    if undetected and len(limits):
+        highest = numerals.rewritten(limits.str.replace(_SIGN, "", regex=True)).values(".").fillna(0).idxmax()
+        texts = texts.mask(texts.isin(NOT_DETECTED), limits[highest])
+    return texts
 
 
 def _decimal_mark(

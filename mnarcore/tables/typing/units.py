@@ -65,7 +65,7 @@ def find_two_units(name: str, values: pd.Series) -> TwoUnits | None:
         return TwoUnits(cut, 1.8, 32.0, inside)
     factors = [factor for factor, names in _FACTORS.items() if names.intersection(name_words(name))]
     # With no name to go by, each cluster must be tight and varied, as two doses or a long tail are not.
-    if variety >= 5 and all(np.divide(*np.quantile(side, [0.75, 0.25])) < 1.5 for side in (low, high)):
+    if not factors and variety >= 5 and all(np.divide(*np.quantile(side, [0.75, 0.25])) < 1.5 for side in (low, high)):
         factors += [10.0, 100.0, 1000.0]
     fitting = [factor for factor in factors if 1 / _TOLERANCE < large / small / factor < _TOLERANCE]
     return TwoUnits(cut, fitting[0], 0.0, inside) if fitting else None
