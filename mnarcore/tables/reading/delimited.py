@@ -12,11 +12,11 @@ import numpy as np
 from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
+from mnarcore.tables.layout.cells import is_figure
+from mnarcore.tables.layout.finding import find_table, is_filled
 from mnarcore.tables.options import ReadOptions
-from mnarcore.tables.reading.cells import is_figure
 from mnarcore.tables.reading.decoding import decode
 from mnarcore.tables.reading.grid import NumberedRow, build_grid
-from mnarcore.tables.reading.layout import find_table, is_filled
 from mnarcore.tables.source import Dialect, Source
 from mnarcore.tables.text import SPACES, in_rows
 

@@ -13,11 +13,11 @@ from typing import Any
 from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
+from mnarcore.tables.layout.cells import is_figure
+from mnarcore.tables.layout.finding import NoTableError, find_table
 from mnarcore.tables.options import ReadOptions
-from mnarcore.tables.reading.cells import is_figure
 from mnarcore.tables.reading.durations import LONGEST_DAYS, Duration
 from mnarcore.tables.reading.grid import NumberedRow, build_grid
-from mnarcore.tables.reading.layout import NoTableError, find_table
 from mnarcore.tables.source import Source, parsing
 from mnarcore.tables.text import as_text, fold, quoted
 

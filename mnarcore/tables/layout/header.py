@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from statistics import median
 
-from mnarcore.tables.reading.cells import is_code_like, is_figure, is_gap
+from mnarcore.tables.layout.cells import is_code_like, is_figure, is_gap
 from mnarcore.tables.text import MISSING_MARKERS
 
 _UNIT = re.compile(

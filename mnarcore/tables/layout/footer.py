@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from mnarcore.tables.reading.cells import are_figures, is_code_like, is_figure, is_gap
+from mnarcore.tables.layout.cells import are_figures, is_code_like, is_figure, is_gap
 from mnarcore.tables.text import fold
 
 FOOTER_ROWS = 20

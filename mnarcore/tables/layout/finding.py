@@ -5,10 +5,10 @@ import pandas as pd
 
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
-from mnarcore.tables.reading.cells import are_figures, is_figure
-from mnarcore.tables.reading.footer import find_footer
-from mnarcore.tables.reading.header import find_header, is_units_row
-from mnarcore.tables.reading.stacked_header import stacked_header
+from mnarcore.tables.layout.cells import are_figures, is_figure
+from mnarcore.tables.layout.footer import find_footer
+from mnarcore.tables.layout.header import find_header, is_units_row
+from mnarcore.tables.layout.stacked_header import stacked_header
 from mnarcore.tables.source import Source
 from mnarcore.tables.text import SPACES, as_text, counted, in_rows, listed
 

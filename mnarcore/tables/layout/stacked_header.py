@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import pairwise
 
-from mnarcore.tables.reading.cells import are_figures, is_code_like, is_figure, is_gap
+from mnarcore.tables.layout.cells import are_figures, is_code_like, is_figure, is_gap
 
 _MOST_ROWS = 3
 _LOOK_AHEAD = 20
