@@ -1,6 +1,6 @@
 """Finding skip patterns: the answers after which a question is never put."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,9 @@ from mnarcore.tables.doubts import redcap
 from mnarcore.tables.guesses import names_death
 from mnarcore.tables.text import as_text, name_words, truth_of, word_set
 
-_MOST_LEVELS, _MOST_GATES, _MOST_PAIRED = 12, 3, 100
+_MOST_LEVELS, _MOST_GATES, _MOST_PAIRED = 12, 3, 20
+# A question follows its gate closely, so in a wide table only so many columns around it are tried.
+_NEAREST = 60
 # The shares of typing errors, and of a 0 or a "no" typed for "does not apply", that do not hide a skip pattern.
 _SLIPS, _NOTHINGS = 0.03, 0.15
 # The chance of seeing a pattern that is not there: in any gate; in a death; and where the names lead one to expect it.
@@ -51,6 +53,7 @@ class Gate(NamedTuple):
     levels: list[str]
     sign: str | None = None
     numbers: np.ndarray | None = None
+    general: bool = False
 
     def test(self, closed: np.ndarray, absent_is_open: bool) -> Test:
         if self.sign is not None:
@@ -90,9 +93,12 @@ def gates_of(entry: Entry, values: pd.Series, inapplicable: pd.Series | None) ->
         return
     absent = np.where(inapplicable if inapplicable is not None else False, -2, -1)
 
+    words = set(name_words(entry.column))
+    general = entry.role == Role.VISIT_TIME or names_death(entry.column) or bool(words & {*_SEX, "age"})
+
     def gate(codes: np.ndarray | pd.Series, levels: list[str], sign: str | None = None) -> Gate:
         numbers = values.to_numpy() if values.dtype == np.float64 else None
-        return Gate(entry.column, np.where(values.isna(), absent, codes), levels, sign, numbers)
+        return Gate(entry.column, np.where(values.isna(), absent, codes), levels, sign, numbers, general)
 
     distinct = values.nunique()
     # Down a long scale, gaps that merely grow commoner would empty its last steps.
@@ -107,6 +113,12 @@ def gates_of(entry: Entry, values: pd.Series, inapplicable: pd.Series | None) ->
             yield gate(np.zeros(len(values), int), [])
 
 
+def candidates(gates: list[Gate], places: Mapping[str, int], column: str) -> list[Gate]:
+    """The gates to try for a column, the nearest last: those around it, and those that can decide anything."""
+    ranked = sorted(gates, key=lambda gate: (-abs(places[gate.name] - places[column] + 0.25), places[gate.name]))
+    return [gate for gate in ranked[:-_NEAREST] if gate.general] + ranked[-_NEAREST:]
+
+
 def guess_skips(answers: Answers, rows: np.ndarray, gates: list[Gate]) -> list[Condition]:
     """The tests that `rows` must pass for a column ever to be recorded, found one at a time."""
     tests: list[Condition] = []
@@ -116,7 +128,7 @@ def guess_skips(answers: Answers, rows: np.ndarray, gates: list[Gate]) -> list[C
         found = [skip for gate in placed if (skip := _skip(gate, answers, rows, len(placed)))]
         if not found:
             break
-        # Of gates that explain as much, the simplest and then the last wins.
+        # Of gates that explain as much, the simplest and then the nearest wins.
         _, test, passed = max(reversed(found), key=lambda each: each[0])
         tests.append(test)
         rows &= passed
@@ -166,7 +178,9 @@ def _either(recorded: np.ndarray, rows: np.ndarray, gates: list[Gate]) -> Condit
     """Two answers, either of which leads to the question. Nearly all who give one must then have answered it."""
     tests, failed = [], []
     for gate in (
-        gate for gate in gates[:_MOST_PAIRED] if len(gate.levels) <= 4 and len(gate.levels) and gate.sign in (None, ">")
+        gate
+        for gate in gates[-_MOST_PAIRED:]
+        if len(gate.levels) <= 4 and len(gate.levels) and gate.sign in (None, ">")
     ):
         for level in [1] if gate.sign else range(len(gate.levels)):
             tests.append(gate.test(np.arange(len(gate.levels)) != level, absent_is_open=False))

@@ -92,6 +92,7 @@ def _guessed(
         and not redcap.own_column(name)
         and 0 < known[name].sum() < len(values)
     ]
+    places = {name: place for place, name in enumerate(entries)}
     for _ in range(2 if askable else 0):
         applies = applicability(conditions, values, known)
         absent = {name: ~where.fillna(True).astype(bool) for name, where in applies.items()}
@@ -100,7 +101,9 @@ def _guessed(
         for name in sorted(askable, key=lambda name: -known[name].sum()):
             parts = list(forms.get(name, ()))
             rows = joined("and", parts).holds(values, {}).fillna(False) if parts else pd.Series(True, values.index)
-            usable = [gate for gate in gates if not _leads_to([gate.name], name, conditions)]
+            usable = [
+                gate for gate in skips.candidates(gates, places, name) if not _leads_to([gate.name], name, conditions)
+            ]
             if parts := [
                 *parts,
                 *skips.guess_skips(skips.Answers.of(values[name], known[name]), rows.to_numpy(bool), usable),
