@@ -8,7 +8,7 @@ from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import study_result
 from mnarcore.figures.names import method_name
 from mnarcore.figures.scores import filled_against_true
-from mnarcore.missingness.amputation import HIDING, LINKS
+from mnarcore.missingness.amputation import DRIVEN, HIDING, LINKS
 from mnarcore.report.blocks import Chart
 from mnarcore.report.sections import scores
 from mnarcore.studies.check import default_column, default_rate, run_check, scorable_rows
@@ -37,7 +37,7 @@ with page("check") as visit:
         controls.number(visit, "Repeats", "check.repeats")
         controls.choice(visit, "Shape of the mechanism", "check.link", LINKS)
         controls.number(visit, "Its slope, per standard deviation", "check.strength", step=0.5)
-        if chosen.mechanism == "mar":
+        if chosen.mechanism in DRIVEN:
             others = {name: label for name, label in names.items() if name != column}
             label, default = "The variable that drives it", "The most closely correlated"
             controls.choice(visit, label, "check.driver", others, index=None, placeholder=default)

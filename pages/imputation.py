@@ -13,6 +13,7 @@ from mnarcore.figures import imputation as figures
 from mnarcore.imputers import METHODS
 from mnarcore.report.blocks import Chart, note, result_bytes
 from mnarcore.report.sections import imputation
+from mnarcore.report.sections.mechanisms import open_to_doubt, to_settle, verdicts
 from mnarcore.studies.imputation import run_imputation, run_side_by_side
 from mnarcore.studies.selection import measurements
 from mnarcore.tables import completed_bytes, filled_cells
@@ -56,7 +57,7 @@ with page("imputation") as visit:
                 show(table, imputation.against_truth(results, table, column))
 
     def mechanisms() -> None:
-        show(table, *imputation.verdicts(result, table, revealed()))
+        show(table, *verdicts(result, table, revealed()))
         if hasattr(result.imputer, "missing_probability"):
             show(table, Chart("Fitted chance of being missing", figures.mechanism_curve(result, table, variable())))
 
@@ -85,9 +86,12 @@ with page("imputation") as visit:
 
     if result is not None:
         show(table, *imputation.headline(result, table))
+        doubted = open_to_doubt(result)
+        show(table, *to_settle(result, table))
         panels = {
             "Filled values": distributions,
             "Why they are missing": mechanisms,
+            **({"If the value matters": lambda: assumptions.weigh(visit, doubted)} if doubted else {}),
             "Scatter plot": scatter,
             "Methods side by side": side_by_side,
             "One patient": lambda: patient_view(visit, result),

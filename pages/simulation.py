@@ -7,7 +7,7 @@ from mnarcore.dashboard.display import how_to_reproduce, show
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import job_result
 from mnarcore.execution import shared_runner
-from mnarcore.missingness.amputation import HIDING, LINKS
+from mnarcore.missingness.amputation import LINKS, SIMULATED
 from mnarcore.report.sections import scores
 from mnarcore.studies.simulation import SCENARIOS, TUNINGS, simulate
 
@@ -28,7 +28,7 @@ with page("simulation", uses_table=False) as visit:
         with st.container(horizontal=True):
             for name, label in CUSTOM_NUMBERS.items():
                 controls.number(visit, label, f"simulation.custom.{name}", width=190)
-            controls.choice(visit, "Values go missing", "simulation.custom.mechanism", HIDING, width=300)
+            controls.choice(visit, "Values go missing", "simulation.custom.mechanism", SIMULATED, width=300)
             controls.choice(visit, "Shape of the mechanism", "simulation.custom.link", LINKS, width=190)
     controls.several(visit, "Methods", "simulation.methods", controls.method_names())
     with st.expander("Advanced"):

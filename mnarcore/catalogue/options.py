@@ -95,6 +95,13 @@ ASSUMPTIONS = (
         metavar="COL=WHEN",
         help="when a column goes missing: auto, ignorable, high, low, both or level:VALUE; repeatable",
     ),
+    _told(
+        "--ignorable",
+        "assumptions.ignorable",
+        action="store_true",
+        default=None,
+        help="fill and draw as if the recorded data explained every gap",
+    ),
     _told("--relation", action="append", metavar="FORMULA", help="such as 'index = hr / sbp'; repeatable"),
     _told(
         "--no-relations",

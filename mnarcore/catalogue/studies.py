@@ -74,6 +74,14 @@ STUDIES = {
         ),
         page=Page("imputation", "Imputation", "What were the missing values likely to be?"),
     ),
+    "what-if": Study(run="mnarcore.studies.what_if:run_what_if", reads=(*IMPUTERS, "output.weighed")),
+    "what-ifs": Study(
+        run="mnarcore.studies.what_if:run_what_ifs",
+        reads=IMPUTERS,
+        report=WriteUp(
+            place=22, chapters={"If the value itself matters": "mnarcore.report.chapters:what_ifs"}, effort=3
+        ),
+    ),
     "side-by-side": Study(run="mnarcore.studies.imputation:run_side_by_side", reads=(*IMPUTERS, "output.side_by_side")),
     "classification": Study(
         run="mnarcore.studies.classification:run_classification",
@@ -150,7 +158,12 @@ STUDIES = {
                     metavar="COL",
                     help="the variable whose values are hidden (default: guessed)",
                 ),
-                Option("--hide", "check.mechanism", metavar="WHICH", help="high (default), low, both, mar or mcar"),
+                Option(
+                    "--hide",
+                    "check.mechanism",
+                    metavar="WHICH",
+                    help="high (default), low, both, mixed, cut, mar or mcar",
+                ),
                 Option(
                     "--rate",
                     "check.rate",

@@ -5,7 +5,7 @@ from mnarcore.dictionary import dictionary_frame
 from mnarcore.errors import InputError
 from mnarcore.report.blocks import Text, note, result_bytes
 from mnarcore.report.document import build_report
-from mnarcore.report.sections import account, classifier, data, estimates, imputation, missingness, scores
+from mnarcore.report.sections import account, classifier, data, estimates, imputation, mechanisms, missingness, scores
 from mnarcore.studies import inference
 from mnarcore.studies.check import run_check
 from mnarcore.studies.classification import run_classification
@@ -54,7 +54,7 @@ def impute(request: Request) -> Outcome:
     if options.record:
         record = filled_cells(table, result.for_file, round_filled=rounded)
         files[options.record] = result_bytes(record, table, suffix_of(options.record))
-    verdicts = [block for block in imputation.verdicts(result, table) if isinstance(block, Text)]
+    verdicts = [block for block in mechanisms.verdicts(result, table) if isinstance(block, Text)]
     return [*imputation.headline(result, table), *verdicts], files
 
 

@@ -5,15 +5,19 @@ from functools import partial
 import streamlit as st
 
 from mnarcore.dashboard import controls
+from mnarcore.dashboard.display import show
 from mnarcore.dashboard.markup import inert
+from mnarcore.dashboard.results import study_result
 from mnarcore.dashboard.visit import Visit
 from mnarcore.dictionary import Described
 from mnarcore.dictionary.entry import Kind, Role
 from mnarcore.figures.names import level_name, mechanism_name, method_name, variable_name
 from mnarcore.imputers import METHODS
 from mnarcore.imputers.parameters import MECHANISMS
+from mnarcore.report.sections import mechanisms as sections
 from mnarcore.studies.selection import accepts, select_variables
 from mnarcore.studies.settings import LEVEL
+from mnarcore.studies.what_if import ORDINARY, run_what_if
 from mnarcore.tables.text import as_text, listed
 
 _TUNING_LABELS = {"penalty": "Penalty λ", "rank": "Rank", "noise_variance": "Noise variance σ²"}
@@ -28,15 +32,14 @@ def mechanisms(visit: Visit) -> None:
         name for name in gaps.index if (gaps[name] and table.dictionary[name].role == Role.VARIABLE) or name in declared
     ]
 
-    def store(name: str, answer: str) -> None:
-        answers = {**visit.settings.assumptions.mechanisms, name: answer}
-        visit.change("assumptions.mechanisms", {key: value for key, value in answers.items() if value != "auto"})
-
     panel = st.expander("Say why each value goes missing, if you know", key="mechanisms-open", on_change="rerun")
     if panel.open:
         with panel:
             listeners = listed(method_name(key) for key in METHODS if accepts(key, "mechanisms"))
             st.caption(f"Your answers hold on every page, for these methods: {listeners}.")
+            label = "Assume instead that the recorded data explain every gap, as ordinary imputation does"
+            if controls.setting(visit, st.toggle, label, "assumptions.ignorable"):
+                return
             with st.container(horizontal=True):
                 for name in names:
                     label, answer = inert(variable_name(visit.table, name)), declared.get(name, "auto")
@@ -45,8 +48,35 @@ def mechanisms(visit: Visit) -> None:
                     }
                     menu = {"options": list(answers), "format_func": answers.get, "width": 270}
                     controls.control(
-                        visit, st.selectbox, label, f"mechanism:{name}", answer, partial(store, name), **menu
+                        visit, st.selectbox, label, f"mechanism:{name}", answer, partial(_declare, visit, name), **menu
                     )
+
+
+def _declare(visit: Visit, name: str, answer: str) -> None:
+    answers = {**visit.settings.assumptions.mechanisms, name: answer}
+    visit.change("assumptions.mechanisms", {key: value for key, value in answers.items() if value != "auto"})
+
+
+def weigh(visit: Visit, columns: list[str]) -> None:
+    """One variable's missing values under each answer, and the question itself where the results turn on it."""
+    table, names = visit.table, controls.variable_names(visit.table, columns)
+    if visit.settings.output.weighed not in names:
+        visit.change("output.weighed", columns[0])
+    controls.choice(visit, "Variable", "output.weighed", names)
+    if (result := study_result(visit, run_what_if)) is None:
+        return
+    if (question := sections.question(result, table)) and not visit.settings.assumptions.ignorable:
+        with st.container(border=True):
+            st.markdown(f"**{inert(question)}**")
+            with st.container(horizontal=True):
+                for answer in sorted(result.drawn, key=lambda answer: answer != result.leaning):
+                    label = (
+                        "No, its own value does not matter"
+                        if answer == ORDINARY
+                        else f"It goes missing {sections.WHEN[answer]}"
+                    )
+                    st.button(label, key=f"weigh:{answer}", on_click=_declare, args=(visit, result.column, answer))
+    show(table, *sections.what_if(result, table))
 
 
 def _answers(table: Described, name: str) -> dict[str, str]:
@@ -101,5 +131,6 @@ def reminder(visit: Visit) -> None:
     ]
     told += [f"tuning set by hand for {method_name(method)}" for method in assumptions.tuning]
     told += list(assumptions.relations) if assumptions.use_relations else ["exact relations switched off"]
+    told += ["every gap is taken to be explained by the recorded data"] * assumptions.ignorable
     if told:
         st.caption(inert(f"From the Imputation page: {'; '.join(told)}."))

@@ -1,26 +1,28 @@
 """Charts of pooled estimates, and of how they move with an assumption."""
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 
 from mnarcore.figures.names import term_name
-from mnarcore.figures.style import GREY, MISSING, add_intervals, chart, colour, faded, reference_line, row_chart
-from mnarcore.studies.inference import METHOD
+from mnarcore.figures.style import ACCENT, GREY, MISSING, add_intervals, chart, colour, faded, reference_line, row_chart
+from mnarcore.studies.inference import METHOD, Inference
 from mnarcore.studies.sensitivity import Sensitivity
 from mnarcore.tables import Table
 
 _LOG_TICKS = (0.001, 0.01, 0.1, 0.2, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 100, 1000)
 
 
-def odds_ratio_forest(odds_ratios: pd.DataFrame, table: Table) -> go.Figure:
-    """Pooled odds ratios beside those of the complete cases."""
+def odds_ratio_forest(result: Inference, table: Table) -> go.Figure:
+    """Pooled odds ratios beside those of ordinary imputation and of the complete cases."""
+    odds_ratios = result.odds_ratios
+    assert odds_ratios is not None
     names = [term_name(table, line.variable, line.level, line.per) for line in odds_ratios.itertuples()]
-    figure, rows = row_chart(names, "Odds ratio, with its 95% interval", 42), np.arange(len(names))
+    figure, rows = row_chart(names, "Odds ratio, with its 95% interval", 48), np.arange(len(names))
     for prefix, offset, shade, name in (
-        ("", -0.15, colour(METHOD), "Multiple imputation"),
-        ("complete_case_", 0.15, GREY, "Complete cases"),
-    ):
+        ("", -0.22, colour(METHOD), "Allowing for the value itself"),
+        ("mar_", 0.0, ACCENT, "Ordinary imputation"),
+        ("complete_case_", 0.22, GREY, "Complete cases"),
+    )[result.ordinary :]:
         ends = (odds_ratios[prefix + end] for end in ("estimate", "lower", "upper"))
         add_intervals(figure, rows + offset, *ends, shade=shade, name=name)  # type: ignore[misc]
     reference_line(figure, x=1)

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mnarcore.figures.names import method_name, with_unit
-from mnarcore.figures.style import ACCENT, GREY, TRUTH, chart, colour, faded, label, row_chart
+from mnarcore.figures.style import ACCENT, GREY, MISSING, TRUTH, chart, colour, faded, label, row_chart
 from mnarcore.studies.imputation import Imputation
 from mnarcore.tables import Table
 
@@ -32,10 +32,16 @@ def _shares(values: pd.Series, edges: np.ndarray) -> np.ndarray:
 
 
 def distributions(
-    table: Table, column: str, observed: pd.Series, filled: dict[str, pd.Series], truth: pd.Series | None = None
+    table: Table,
+    column: str,
+    observed: pd.Series,
+    filled: dict[str, pd.Series],
+    truth: pd.Series | None = None,
+    edges: np.ndarray | None = None,
 ) -> go.Figure:
     """Recorded values against each method's filled ones and, if given, the values that were really missing."""
-    edges = bin_edges(observed, *filled.values(), *([] if truth is None else [truth]))
+    if edges is None:
+        edges = bin_edges(observed, *filled.values(), *([] if truth is None else [truth]))
     centres = (edges[1:] + edges[:-1]) / 2
     figure = chart(with_unit(table, column), "Share of the group", height=340)
     figure.add_bar(x=centres, y=_shares(observed, edges), name="Recorded", marker_color=faded(GREY, 0.55))
@@ -47,6 +53,15 @@ def distributions(
         figure.add_scatter(x=centres, y=_shares(truth, edges), name="True missing values (synthetic)", line=line)
     figure.update_traces(mode="lines", selector={"type": "scatter"})
     return figure.update_layout(barmode="overlay", bargap=0.05, yaxis_tickformat=".0%", yaxis_hoverformat=".1%")
+
+
+def what_if_distributions(table: Table, column: str, recorded: pd.Series, missing: dict[str, pd.Series]) -> go.Figure:
+    """Recorded values as bars, and the missing ones under each of two answers as lines."""
+    figure = distributions(table, column, recorded, {}, edges=(edges := bin_edges(recorded, *missing.values())))
+    for (name, values), shade, dash in zip(missing.items(), (ACCENT, MISSING), ("dot", "solid"), strict=True):
+        line = {"color": shade, "shape": "hvh", "width": 3, "dash": dash}
+        figure.add_scatter(x=(edges[1:] + edges[:-1]) / 2, y=_shares(values, edges), name=name, mode="lines", line=line)
+    return figure
 
 
 def scatter(imputation: Imputation, table: Table, x: str, y: str) -> go.Figure:

@@ -1,6 +1,6 @@
 """Hide known values by a chosen mechanism, so that imputations can be scored against them."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,17 @@ from scipy import stats
 from mnarcore.errors import InputError
 from mnarcore.missingness.columns import is_measurement, measurements, named, varies
 
-HIDING = {
+# The paper's ways, which its simulations use.
+SIMULATED = {
     "high": "When high",
     "low": "When low",
     "both": "At both extremes",
     "mar": "According to another variable (MAR)",
     "mcar": "Completely at random (MCAR)",
 }
+HIDING = SIMULATED | {"mixed": "When high, and according to another variable", "cut": "All below a sharp cut"}
+# Those that follow a driver.
+DRIVEN = ("mar", "mixed")
 LINKS = {"logistic": "Logistic", "probit": "Probit"}
 MIN_LEFT = 3
 
@@ -37,6 +41,8 @@ def ampute(
     median in robust standard deviations: of the column ("high"), negated ("low"), in absolute value ("both"), of
     `driver` ("mar"; by default `mar_driver`), or zero ("mcar"). That is the chance that strength · z plus noise drawn
     from F exceeds −b, so hiding the rows with the largest sums fixes b and reaches the count whatever the ties.
+    For "mixed", z is half the column's distance plus a third of the driver's. "cut" hides the lowest values, with
+    noise only to break ties.
 
     Parameters
     ----------
@@ -51,7 +57,7 @@ def ampute(
     strength : float
         The slope on z.
     driver : hashable, optional
-        The column that drives "mar".
+        The column that drives "mar" and "mixed".
     rng : numpy.random.Generator
         The source of the noise.
 
@@ -70,7 +76,8 @@ def ampute(
     score = _score(frame, column, observed, mechanism, driver)
     noise = link_noise(link, score.size, rng)
     hidden = np.zeros(len(frame), dtype=bool)
-    hidden[np.flatnonzero(observed)[np.argsort(strength * score + noise)[-count:]]] = True
+    order = np.lexsort((noise, score)) if mechanism == "cut" else np.argsort(strength * score + noise)
+    hidden[np.flatnonzero(observed)[order[-count:]]] = True
     return hidden
 
 
@@ -100,9 +107,9 @@ def mar_driver(frame: pd.DataFrame, column: Hashable) -> Hashable:
     return max(strengths, key=strengths.__getitem__)
 
 
-def check_mechanism(mechanism: str, link: str) -> None:
-    if mechanism not in HIDING:
-        raise InputError(f"'{mechanism}' is not a mechanism: choose from {', '.join(HIDING)}.")
+def check_mechanism(mechanism: str, link: str, choices: Collection[str] = HIDING) -> None:
+    if mechanism not in choices:
+        raise InputError(f"'{mechanism}' is not a mechanism: choose from {', '.join(choices)}.")
     if link not in LINKS:
         raise InputError(f"'{link}' is not a link: choose from {', '.join(LINKS)}.")
 
@@ -114,7 +121,9 @@ def link_noise(link: str, size: int, rng: np.random.Generator) -> np.ndarray:
 
 def oriented(values: np.ndarray, mechanism: str) -> np.ndarray:
     """Centred values, turned so that the larger ones go missing."""
-    return {"low": -values, "both": np.abs(values), "mcar": np.zeros_like(values)}.get(mechanism, values)
+    return {"low": -values, "cut": -values, "both": np.abs(values), "mcar": np.zeros_like(values)}.get(
+        mechanism, values
+    )
 
 
 def _count_to_hide(observed: np.ndarray, rate: float, column: Hashable) -> int:
@@ -135,6 +144,9 @@ def _score(
 ) -> np.ndarray:
     if mechanism == "mcar":
         return np.zeros(observed.sum())
+    if mechanism == "mixed":
+        own, other = (_score(frame, column, observed, part, driver) for part in ("high", "mar"))
+        return own / 2 + other / 3
     source = column
     if mechanism == "mar":
         source = mar_driver(frame, column) if driver is None else driver

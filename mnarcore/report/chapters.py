@@ -4,8 +4,9 @@ from mnarcore.dictionary import Described
 from mnarcore.figures.imputation import mechanism_curve
 from mnarcore.figures.names import classifier_name, method_name, variable_name
 from mnarcore.imputers import METHODS
-from mnarcore.report.blocks import Block, Chart, heading, note
+from mnarcore.report.blocks import Block, Chart, finding, heading, note
 from mnarcore.report.sections import classifier, estimates, imputation, missingness, risk, scores
+from mnarcore.report.sections import mechanisms as mechanism_sections
 from mnarcore.studies.check import Check
 from mnarcore.studies.classification import Classification
 from mnarcore.studies.evaluation import choose_threshold
@@ -15,7 +16,9 @@ from mnarcore.studies.inspection import Inspection, compare_groups
 from mnarcore.studies.risk import Drivers
 from mnarcore.studies.sensitivity import Sensitivity
 from mnarcore.studies.settings import Settings
+from mnarcore.studies.what_if import WhatIf
 from mnarcore.tables import Table
+from mnarcore.tables.text import listed
 
 _MOST_CHARTS = 6
 # The averages of a smaller group come too near to being a patient's row.
@@ -40,13 +43,27 @@ def missing_values(result: Inspection, table: Table, settings: Settings) -> list
 
 
 def mechanisms(result: Imputation, table: Table, settings: Settings) -> list[Block]:
-    blocks = imputation.verdicts(result, table, reveal=table.truth is not None)
+    blocks = mechanism_sections.verdicts(result, table, reveal=table.truth is not None)
     if hasattr(result.imputer, "missing_probability"):
         for name in result.filled_measurements[:_MOST_CHARTS]:
             figure = mechanism_curve(result, table, name)
             if len(set(figure.data[0].y)) > 1:
                 blocks.append(Chart(f"Fitted chance that {variable_name(table, name)} is missing", figure))
     return blocks
+
+
+def what_ifs(results: list[WhatIf], table: Table, settings: Settings) -> list[Block]:
+    open_questions = listed(
+        variable_name(table, each.column) for each in results if mechanism_sections.question(each, table)
+    )
+    lead = (
+        f"The mean of {open_questions} turns on whether the value itself bears on its absence, which the data alone "
+        "cannot settle."
+        if open_questions
+        else "For each of these variables, you gave the reason, or there is no sign that its value matters, or that "
+        "would move its mean by less than a standard error."
+    )
+    return [finding(lead), *(block for each in results for block in mechanism_sections.what_if(each, table)[:2])]
 
 
 def filled_values(result: Imputation, table: Described, settings: Settings) -> list[Block]:

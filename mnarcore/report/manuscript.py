@@ -108,7 +108,12 @@ def inference(result: Inference, table: Table, cite: Cite) -> str:
     return (
         f"Means{' and adjusted odds ratios' if with_outcome else ''} were pooled over {len(result.draws)} "
         f"imputations from a selection model{' that included the outcome' if with_outcome else ''}, by "
-        f"Rubin's rules with small-sample degrees of freedom {cite('rubin')}."
+        f"Rubin's rules with small-sample degrees of freedom {cite('rubin')}. "
+    ) + (
+        "The imputations assumed that values were missing at random."
+        if result.ordinary
+        else "They were pooled twice: assuming that values were missing at random, and allowing each measurement's "
+        "absence to depend on its own value, with that dependence drawn from its posterior under the model's prior."
     )
 
 

@@ -11,6 +11,7 @@ from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler
 from mnarcore.missingness import ampute, mar_driver
+from mnarcore.missingness.amputation import DRIVEN
 from mnarcore.studies.imputation import INTERVAL_LEVEL
 from mnarcore.studies.selection import (
     accepts,
@@ -133,7 +134,7 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
         )
     rows = scorable_rows(table, column)
     rate = chosen.rate or default_rate(frame[column][rows])
-    driver = str(chosen.driver or mar_driver(frame, column)) if chosen.mechanism == "mar" else None
+    driver = str(chosen.driver or mar_driver(frame, column)) if chosen.mechanism in DRIVEN else None
     how: dict[str, Any] = {"mechanism": chosen.mechanism, "link": chosen.link, "strength": chosen.strength}
     masks = np.zeros((chosen.repeats, len(frame)), bool)
     for repeat, mask in enumerate(masks):
@@ -141,7 +142,9 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
         mask[rows] = ampute(frame[rows], column, rate=rate, driver=driver, rng=rng, **how)
     relations = exact_relations(frame, settings, column)
     if chosen.drop_related:
-        frame = frame.drop(columns=list({name for relation in relations for name in relation.columns} - {column}))
+        frame = frame.drop(
+            columns=list({name for relation in relations for name in relation.columns} - {column, driver})
+        )
     runs = {}
     for method in chosen.methods:
         filler = configure_filler(method, table, settings, frame)

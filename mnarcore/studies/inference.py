@@ -89,7 +89,11 @@ def _complete_case_columns(estimate: np.ndarray, variance: np.ndarray) -> pd.Dat
 
 @dataclass(frozen=True)
 class Inference:
-    """Pooled estimates beside those of the complete cases. There are no odds ratios without an outcome."""
+    """Pooled estimates beside those of the complete cases. There are no odds ratios without an outcome.
+
+    The estimates and `draws` carry the doubt about the mechanism, unless they are `ordinary`. The columns that start
+    with `mar_` are always ordinary: they assume that the recorded data explain every gap.
+    """
 
     draws: list[pd.DataFrame]
     means: pd.DataFrame
@@ -97,6 +101,7 @@ class Inference:
     complete_rows: int
     notes: tuple[str, ...]
     model_notes: tuple[str, ...]
+    ordinary: bool = False
 
 
 def run_inference(table: Table, settings: Settings, runner: Runner | None = None) -> Inference:
@@ -128,9 +133,12 @@ def run_inference(table: Table, settings: Settings, runner: Runner | None = None
     response = select_response(table, settings)
     notes = [*response.notes, *_design_notes(table)]
     drawn = table.values[[*frame, *also_filled(table, settings)]]
-    task = (configure_filler(METHOD, table, settings, drawn), drawn, response, settings.draws)
+    fillers = [configure_filler(METHOD, table, settings, drawn)]
+    fillers += [] if settings.assumptions.ignorable else [fillers[0].with_parameters(ignorable=True)]
+    tasks = [(filler, drawn, response, settings.draws) for filler in fillers]
     with progress.stage(0, 0.8):
-        [(draws, fitted)] = run_tasks(draw_with_outcome, [task], runner, "Drawing imputations")
+        runs = list(run_tasks(draw_with_outcome, tasks, runner, "Drawing imputations"))
+    (draws, fitted), (ordinary, _) = runs[0], runs[-1]
     quantities = measurements(frame)
     complete = fitted.context.near_their_limits(frame)[~table.lost(frame.columns).any(axis=1)][quantities]
     simple = _complete_case_columns(complete.mean().to_numpy(), (complete.sem() ** 2).to_numpy())
@@ -141,14 +149,15 @@ def run_inference(table: Table, settings: Settings, runner: Runner | None = None
         terms, cautions = select_terms(table, settings, list(frame.columns))
         notes += cautions
         if terms:
-            odds_ratios = _odds_ratios(draws, frame[terms], response.classes, fitted.context, notes)
+            odds_ratios = _odds_ratios(draws, ordinary, frame[terms], response.classes, fitted.context, notes)
     return Inference(
         [table.as_recorded(fitted.for_file(drawn, draw), spell_out=True) for draw in draws],
-        pool_means(draws, quantities).join(simple),
+        pool_means(draws, quantities).join(simple).join(_mar_columns(pool_means(ordinary, quantities))),
         odds_ratios,
         len(complete),
         tuple(notes),
         tuple(fitted.imputer.notes_),
+        settings.assumptions.ignorable,
     )
 
 
@@ -165,8 +174,17 @@ def _design_notes(table: Described) -> list[str]:
     return notes
 
 
+def _mar_columns(pooled: pd.DataFrame) -> pd.DataFrame:
+    return pooled[["estimate", "lower", "upper"]].add_prefix("mar_")
+
+
 def _odds_ratios(
-    draws: list[pd.DataFrame], frame: pd.DataFrame, outcome: pd.Series, context: Context, notes: list[str]
+    draws: list[pd.DataFrame],
+    ordinary: list[pd.DataFrame],
+    frame: pd.DataFrame,
+    outcome: pd.Series,
+    context: Context,
+    notes: list[str],
 ) -> pd.DataFrame:
     stand_ins = StandIns(context, frame)
     pooled = pool_odds_ratios(draws, frame, outcome, stand_ins)
@@ -176,7 +194,8 @@ def _odds_ratios(
             "and all are blank if the variables separate the outcomes perfectly."
         )
     with np.errstate(over="ignore"):
-        return pooled.join(np.exp(_complete_case_columns(*_log_odds(stand_ins.recorded(frame), outcome, pooled.per))))
+        simple = np.exp(_complete_case_columns(*_log_odds(stand_ins.recorded(frame), outcome, pooled.per)))
+    return pooled.join(simple).join(_mar_columns(pool_odds_ratios(ordinary, frame, outcome, stand_ins)))
 
 
 def long_form(table: Table, draws: list[pd.DataFrame]) -> pd.DataFrame:

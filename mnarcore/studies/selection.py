@@ -186,7 +186,10 @@ def configure_filler(
         for name, answer in assumptions.mechanisms.items()
         if (name in features if by_level else name in numeric and not answer.startswith(LEVEL))
     }
+    if assumptions.ignorable and not accepts(method, "ignorable"):
+        mechanisms = dict.fromkeys(numeric, "ignorable")
     offered: dict[str, Any] = {
+        "ignorable": assumptions.ignorable,
         "bounds": {name: (v.lower, v.upper) for name, v in numeric.items() if (v.lower, v.upper) != (None, None)},
         "trusted": {name: variable.real for name, variable in numeric.items() if variable.real} or None,
         "mechanisms": mechanisms or None,

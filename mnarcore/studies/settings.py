@@ -69,12 +69,15 @@ class Assumptions:
         Formulas such as "index = hr / sbp". With none, they are found from the data.
     tuning : dict
         From a method's key to its `penalty`, `rank` or `noise_variance`.
+    ignorable : bool
+        Whether to take it that the recorded data explain every gap, whatever `mechanisms` says.
     """
 
     mechanisms: dict[str, str] = field(default_factory=dict, metadata={NAMES: COLUMNS})
     use_relations: bool = True
     relations: tuple[str, ...] = ()
     tuning: dict[str, dict[str, float]] = field(default_factory=dict)
+    ignorable: bool = False
 
     def __post_init__(self) -> None:
         for mechanism in self.mechanisms.values():
@@ -222,6 +225,7 @@ class OutputSettings:
     threshold: float | None = None
     round_filled: bool = False
     keep_dialect: bool = False
+    weighed: str | None = field(default=None, metadata={NAMES: ONE_VARIABLE})
 
     def __post_init__(self) -> None:
         _require_methods(self.side_by_side)

@@ -5,6 +5,7 @@ import statsmodels.api as sm
 
 from mnarcore import InputError
 from mnarcore.missingness import ampute, mar_driver
+from mnarcore.statistics.logistic import fit_logistic
 
 ROWS = 10_000
 
@@ -95,3 +96,16 @@ def test_impossible_requests_are_explained(frame, options, message):
 def test_missing_at_random_needs_a_second_column(frame):
     with pytest.raises(InputError, match="numeric one that varies"):
         hide(frame[["normal", "sex", "constant"]], mechanism="mar")
+
+
+def test_a_sharp_cut_hides_just_the_lowest_values():
+    frame = pd.DataFrame({"x": np.random.default_rng(0).permutation(200).astype(float)})
+    hidden = ampute(frame, "x", mechanism="cut", rate=0.2, rng=np.random.default_rng(1))
+    assert sorted(frame.x[hidden]) == list(range(40))
+
+
+def test_mixed_gaps_follow_the_value_and_the_driver():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(20_000, 2)), columns=["x", "driver"])
+    hidden = ampute(frame, "x", mechanism="mixed", driver="driver", rate=0.3, rng=rng)
+    np.testing.assert_allclose(fit_logistic(frame, hidden).coefficients, [1.5, 1], atol=0.08)

@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 from mnarcore import InputError, load_demo
+from mnarcore.report.sections import scores
+from mnarcore.studies import check
 from mnarcore.studies.check import run_check, score_cells, summarise_check
 from mnarcore.studies.selection import guess_settings
-from mnarcore.studies.settings import CheckSettings
+from mnarcore.studies.settings import CheckSettings, Settings
 
 
 def test_scores_worked_by_hand():
@@ -50,3 +52,21 @@ def test_every_method_meets_the_same_hidden_cells(registry, quick):
 def test_what_cannot_be_hidden_is_named(registry, quick, change, message):
     with pytest.raises(InputError, match=message):
         run_check(registry, replace(quick, check=replace(quick.check, **change)))
+
+
+@pytest.mark.parametrize("mechanism", ["mar", "mixed"])
+def test_the_driver_is_not_withheld_with_the_related_columns(mechanism, monkeypatch):
+    seen, fill_hidden = [], check._fill_hidden
+    monkeypatch.setattr(check, "_fill_hidden", lambda *task: seen.append(set(task[1])) or fill_hidden(*task))
+    chosen = CheckSettings(methods=("mean",), repeats=1, mechanism=mechanism, driver="HR.ph", drop_related=True)
+    run_check(load_demo(), Settings(check=chosen))
+    assert "HR.ph" in seen[0] and "SBP.ph" not in seen[0]
+
+
+def test_poor_coverage_is_in_the_answer_that_the_reports_summary_quotes(registry, quick):
+    settings = quick.set("check.column", "hr").set("check.mechanism", "cut").set("assumptions.ignorable", True)
+    result = run_check(registry, settings)
+    coverage = result.scores.coverage.mean()
+    assert coverage < 0.8 and f"held only {coverage:.0%}" in scores.check_headline(result, registry)[0].text
+    fair = run_check(registry, settings.set("check.mechanism", "mcar"))
+    assert "held only" not in scores.check_headline(fair, registry)[0].text

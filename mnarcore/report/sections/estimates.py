@@ -21,6 +21,14 @@ from mnarcore.studies.inference import Inference
 from mnarcore.studies.sensitivity import Sensitivity, conclusions
 from mnarcore.tables import Table
 
+_ORDINARY = "As you asked, these imputations assume that the recorded data explain every gap."
+_WITH_DOUBT = (
+    "Ordinary imputation assumes that the recorded data explain every gap. The other figures, and the imputations in "
+    "the file, carry what you declared and the doubt that is left: each draw makes its own assumption about how far a "
+    "value bears on its own absence, so intervals are wider where the data cannot tell. For ordinary draws, use "
+    "--ignorable, or the switch on the Imputation page."
+)
+
 
 def _interval(*fields: str, ratio: bool = False) -> Callable[[Any], str]:
     """An estimate and its ends, to the precision that the interval's width deserves."""
@@ -37,10 +45,11 @@ def _ratio(value: float) -> str:
     return fixed(value, 2) if 0.05 < value < 1000 else number(value, 2)
 
 
-def _pooled_columns(ratio: bool) -> dict[str, Any]:
+def _pooled_columns(result: Inference, ratio: bool) -> dict[str, Any]:
     ends = ("estimate", "lower", "upper")
     return {
-        "Multiple imputation (95% interval)": _interval(*ends, ratio=ratio),
+        **({} if result.ordinary else {"Allowing for the value itself (95% interval)": _interval(*ends, ratio=ratio)}),
+        "Ordinary imputation (95% interval)": _interval(*(f"mar_{end}" for end in ends), ratio=ratio),
         "Complete cases (95% interval)": _interval(*(f"complete_case_{end}" for end in ends), ratio=ratio),
         "Missing information": lambda line: percent(round(line.fmi, 2)),
         "Degrees of freedom": lambda line: fixed(line.df, 0),
@@ -62,11 +71,15 @@ def pooled(result: Inference, table: Table) -> list[Block]:
     if result.odds_ratios is not None:
         term = {"Variable": lambda line: term_name(table, line.variable, line.level, line.per)}
         if result.odds_ratios.estimate.notna().any():
-            blocks.append(Chart("Adjusted odds ratios", figures.odds_ratio_forest(result.odds_ratios, table)))
-        blocks.append(grid("Adjusted odds ratios", result.odds_ratios, term | _pooled_columns(ratio=True)))
+            blocks.append(Chart("Adjusted odds ratios", figures.odds_ratio_forest(result, table)))
+        blocks.append(grid("Adjusted odds ratios", result.odds_ratios, term | _pooled_columns(result, ratio=True)))
     return [
         *blocks,
-        grid("Means", means, {"Variable": lambda line: with_unit(table, line.variable)} | _pooled_columns(ratio=False)),
+        grid(
+            "Means",
+            means,
+            {"Variable": lambda line: with_unit(table, line.variable)} | _pooled_columns(result, ratio=False),
+        ),
         note(
             f"{len(result.draws)} imputations, pooled by Rubin's rules with Barnard–Rubin degrees of freedom. 'Missing "
             "information' is the share of an estimate's uncertainty that is due to the gaps."
@@ -78,6 +91,7 @@ def pooled(result: Inference, table: Table) -> list[Block]:
                 else ""
             )
         ),
+        note(_ORDINARY if result.ordinary else _WITH_DOUBT),
         *imputer_notes(result.model_notes, table),
     ]
 
@@ -153,7 +167,7 @@ def sensitivity_table(result: Sensitivity) -> list[Block]:
         "computed from it do not follow."
         if shifting
         else "The slope is the change in the log-odds of being missing per standard deviation of the value itself; at "
-        "0 the value plays no part in its own absence."
+        "0 the recorded data are assumed to explain its gaps."
     )
     if result.level is not None:
         meaning = f"The slope is the log odds ratio of being missing at level {result.level}, against the others."

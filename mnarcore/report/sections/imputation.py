@@ -20,17 +20,15 @@ from mnarcore.figures.names import (
     with_unit,
 )
 from mnarcore.imputers import METHODS
-from mnarcore.imputers.parameters import MECHANISMS
-from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, items, note
+from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, note
 from mnarcore.report.sections import account
 from mnarcore.report.sections import data as data_section
 from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
-from mnarcore.tables.text import counted, listed
+from mnarcore.tables.text import counted
 from mnarcore.version import __version__
 
-_DIRECTIONS = {**MECHANISMS, "none": "Not related to its own value"}
 _TUNED = {"rank_": "Rank", "penalty_": "Penalty", "noise_variance_": "Noise variance", "n_iter_": "Iterations"}
 
 
@@ -103,56 +101,6 @@ def _relative(ratio: float) -> str:
     return f"{percent(abs(ratio - 1))} {'worse' if ratio > 1 else 'better'}"
 
 
-def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Block]:
-    """What the method concluded about why each variable is missing."""
-    imputer = result.imputer
-    columns = {"Variable": lambda line: variable_name(table, line.variable)}
-    if hasattr(imputer, "verdicts_") and imputer.verdicts_.empty:
-        return []
-    if hasattr(imputer, "verdicts_"):
-        data = imputer.verdicts_.rename_axis("variable").reset_index()
-        sentences = items(
-            f"{listed([variable_name(table, name) for name in names], 99)}. {in_plain_names(table, sentence)}"
-            for sentence, names in data.groupby("sentence", sort=False).variable
-        )
-        masked = listed(
-            variable_name(table, line.variable) + (" (as declared)" if line.declared else "")
-            for line in data[data.mechanism == "self-masked"].itertuples()
-        )
-        lead = (
-            f"the value itself plays a part in the absence of {masked}"
-            if masked
-            else "no variable appears to be missing because of its own value"
-        )
-        sentences.insert(0, finding(f"Under this model, {lead}."))
-        columns |= {
-            "Mechanism": lambda line: "Not examined" if line.mechanism == "category" else line.mechanism.capitalize(),
-            "Direction": lambda line: BLANK if line.direction == "none" else _DIRECTIONS[line.direction],
-            "Evidence": lambda line: "Declared" if line.declared else _word(line.strength),
-            "Explained by the other variables": lambda line: percent(line.identification),
-        }
-    elif hasattr(imputer, "mechanisms_"):
-        data, sentences = imputer.mechanisms_.rename_axis("variable").reset_index(), []
-        columns["Under this model"] = lambda line: _DIRECTIONS[line.direction]
-    else:
-        return [note(f"{method_name(result.method)} does not model why values are missing.")]
-    truth = data[["variable"]].assign(truth=[table.variables[name].reason for name in data.variable])
-    true_columns = {"Variable": columns["Variable"], "Why it is really missing": lambda line: line.truth}
-    return [
-        *sentences,
-        grid("Why each variable is missing", data, columns),
-        *([grid("The synthetic truth", truth, true_columns)] if reveal else []),
-        note(
-            "No data can prove why a value is missing. A verdict rests on the model's assumptions, and is only as "
-            "firm as the other variables' power to predict this one: test it with the sensitivity analysis."
-        ),
-    ]
-
-
-def _word(value: object) -> str:
-    return value.capitalize() if isinstance(value, str) and value else BLANK
-
-
 def convergence(result: Imputation) -> list[Block]:
     """The tuned parameters and the objective's history."""
     history = getattr(result.imputer, "objective_history_", None)
@@ -178,6 +126,7 @@ def method_sheet(result: Imputation, table: Described, settings: Settings) -> di
         "What it assumes": METHODS[result.method].summary,
         "Variables": ", ".join(result.original.columns),
         "Declared mechanisms": "; ".join(f"{name}: {answer.lower()}" for name, answer in declared.items()),
+        "Assumed": "The recorded data explain every gap." if getattr(result.imputer, "ignorable", False) else "",
         "Exact relations": "; ".join(map(str, getattr(result.imputer, "relations_", ()))),
         **_tuned(result),
         "Filled and left": " ".join(block.text for block in account.lines(result, table)),

@@ -11,6 +11,7 @@ from mnarcore.studies.simulation import TUNINGS
 from mnarcore.tables import Table
 from mnarcore.tables.text import listed
 
+_POOR_COVERAGE = 0.8
 SIMULATION_ERRORS = {
     "total_error": "Total error of the estimated signal",
     "prediction_error_theta": "Prediction error of the estimated signal",
@@ -22,10 +23,11 @@ def check_headline(result: Check, table: Table) -> list[Block]:
     """Which methods came closest and which fell furthest, leaving arithmetic out of the contest."""
     column, chosen = result.column, result.settings
     summary = summarise_check(result).query("not arithmetic").sort_values("rmse")
-    how = f"according to {variable_name(table, chosen.driver)}" if chosen.driver else HIDING[chosen.mechanism].lower()
+    how = HIDING[chosen.mechanism][0].lower() + HIDING[chosen.mechanism][1:].removesuffix(" (MAR)")
+    how = how.replace("another variable", variable_name(table, chosen.driver)) if chosen.driver else how
     best, worst = summary.iloc[0], summary.iloc[-1]
     text = (
-        f"With {variable_name(table, column)} hidden {how.replace('mcar', 'MCAR')}, from "
+        f"With {variable_name(table, column)} hidden {how}, from "
         f"{percent(result.share_before)} to {percent(result.share_after)} missing, the typical error is "
     )
     if len(summary) > 1:
@@ -35,10 +37,20 @@ def check_headline(result: Check, table: Table) -> list[Block]:
         )
     else:
         text += f"{quantity(table, column, best.rmse)} for {method_name(best.method)}."
+    for line in summary[summary.coverage < _POOR_COVERAGE].itertuples():
+        text += (
+            f" The 90% intervals of {method_name(line.method)} held only {percent(line.coverage)} of the true values: "
+            "if the real gaps arise in this way, its intervals and pooled estimates are too confident."
+        )
     blocks: list[Block] = [finding(text), *_unsettled(result.scores)]
     formulas = listed(in_plain_names(table, formula) for formula in result.formulas)
     if result.formulas and chosen.drop_related:
-        blocks.append(note(f"The other columns of {formulas} were withheld from every method."))
+        kept = (
+            f", though never {variable_name(table, chosen.driver)}, which decides what is hidden"
+            if chosen.driver
+            else ""
+        )
+        blocks.append(note(f"The other columns of {formulas} were withheld from every method{kept}."))
     elif result.formulas:
         blocks.append(
             caution(

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from mnarcore.errors import InputError
-from mnarcore.missingness.amputation import check_mechanism
+from mnarcore.missingness.amputation import SIMULATED, check_mechanism
 
 CUSTOM = "custom"
 TUNINGS = {"user": "As a user gets it", "truth": "The paper's: tuned on the hidden truth"}
@@ -63,7 +63,7 @@ class Scenario:
         if self.rows * self.columns > MAX_CELLS:
             raise InputError(f"A simulated table can have at most {MAX_CELLS:,} cells.")
         _check_whole("rank", self.rank, 1, min(self.rows, self.columns) - 1)
-        check_mechanism(self.mechanism, self.link)
+        check_mechanism(self.mechanism, self.link, SIMULATED)
         _check_whole("number of incomplete columns", self.incomplete, 1, self.columns - (self.mechanism == "mar"))
         _check_finite("noise variance", self.noise)
         if self.noise <= 0:

@@ -1,0 +1,165 @@
+"""Whether each variable's own value bears on its absence: what the data show, and what turns on it."""
+
+from typing import Any
+
+import pandas as pd
+
+from mnarcore.figures.imputation import what_if_distributions
+from mnarcore.figures.names import (
+    BLANK,
+    in_plain_names,
+    method_name,
+    number,
+    percent,
+    quantity,
+    variable_name,
+    with_unit,
+)
+from mnarcore.imputers.parameters import MECHANISMS
+from mnarcore.report.blocks import Block, Chart, caution, finding, grid, items, note
+from mnarcore.studies.imputation import Imputation
+from mnarcore.studies.what_if import ORDINARY, WhatIf
+from mnarcore.tables import Table
+from mnarcore.tables.text import listed
+
+WHEN = {"high": "when high", "low": "when low", "both": "when very high or very low"}
+_VERDICTS = {
+    "matters": "The value itself probably matters",
+    "cannot tell": "The data cannot tell",
+    "no sign": "No sign that the value matters",
+}
+_MANY_GAPS = 0.05
+_LIMIT = (
+    "No data can prove why a value is missing. A verdict rests on the model's assumptions, and is only as firm as the "
+    "other variables' power to predict this one: test it with the sensitivity analysis."
+)
+
+
+def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Block]:
+    """What the method concluded about why each variable is missing."""
+    imputer, variable = result.imputer, {"Variable": lambda line: variable_name(table, line.variable)}
+    if hasattr(imputer, "verdicts_"):
+        data = imputer.verdicts_.rename_axis("variable").reset_index()
+        blocks, columns = _sentences(data, table, getattr(imputer, "ignorable", False)), _columns(table)
+    elif hasattr(imputer, "mechanisms_"):
+        data, blocks = imputer.mechanisms_.rename_axis("variable").reset_index(), []
+        columns = {
+            "Under this model": lambda line: MECHANISMS.get(line.direction, "Filled as if its value did not matter")
+        }
+    else:
+        return [note(f"{method_name(result.method)} does not model why values are missing.")]
+    if data.empty:
+        return []
+    blocks.append(grid("Why each variable is missing", data, variable | columns))
+    if reveal:
+        truth = data[["variable"]].assign(truth=[table.variables[name].reason for name in data.variable])
+        blocks.append(
+            grid("The synthetic truth", truth, variable | {"Why it is really missing": lambda line: line.truth})
+        )
+    return [*blocks, note(_LIMIT)]
+
+
+def _sentences(data: pd.DataFrame, table: Table, ordinary: bool) -> list[Block]:
+    def names(lines: pd.DataFrame, with_way: bool = False) -> str:
+        ways = lines.leaning.map(WHEN).map(" (missing {})".format, na_action="ignore").fillna("") if with_way else ""
+        return listed(lines.variable.map(lambda name: variable_name(table, name)).astype("str") + ways, 6)
+
+    if ordinary:
+        return [finding("As you asked, the gaps were filled as if the recorded data explained them all.")]
+    found = {verdict: data[(data.verdict == verdict) & ~data.declared] for verdict in _VERDICTS}
+    parts = [
+        f"{opening} {names(found[verdict], verdict == 'matters')}."
+        for verdict, opening in (
+            ("matters", "Under this model, the value itself probably bears on the absence of"),
+            ("cannot tell", "The data cannot tell whether its own value matters for"),
+            ("no sign", "There is no sign that its own value matters for"),
+        )
+        if len(found[verdict])
+    ]
+    if len(declared := data[data.declared & (data.mechanism != "computed")]):
+        parts.append(f"You gave the reason for {names(declared)}.")
+    details = [
+        f"{listed([variable_name(table, name) for name in group], 99)}. {in_plain_names(table, sentence)}"
+        for sentence, group in data.groupby("sentence", sort=False).variable
+    ]
+    return [*([finding(" ".join(parts))] if parts else []), *items(details)]
+
+
+def _columns(table: Table) -> dict[str, Any]:
+    def verdict(line: Any) -> str:
+        if line.mechanism == "computed":
+            return "Computed from others"
+        return "Declared" if line.declared else _VERDICTS.get(line.verdict, "Not examined")
+
+    return {
+        "Verdict": verdict,
+        "Chance that the value matters": lambda line: BLANK if line.declared else percent(line.probability),
+        "If so, missing": lambda line: (
+            WHEN.get(line.leaning, BLANK) if line.verdict in ("matters", "cannot tell") else BLANK
+        ),
+        "Gaps also follow": lambda line: BLANK if pd.isna(line.driver) else variable_name(table, line.driver),
+        "Explained by the other variables": lambda line: percent(line.identification),
+    }
+
+
+def open_to_doubt(result: Imputation) -> list[str]:
+    """The measurements whose gaps were examined: those that the data leave open first, and then by their gaps."""
+    found = getattr(result.imputer, "verdicts_", None)
+    if found is None:
+        return []
+    names = [name for name in result.filled_measurements if found["verdict"].get(name)]
+    return sorted(names, key=lambda name: (found["verdict"][name] != "cannot tell", -result.filled[name].sum()))
+
+
+def to_settle(result: Imputation, table: Table) -> list[Block]:
+    """A pointer to the variables with many gaps for which only a clinician can say."""
+    names = [
+        variable_name(table, name)
+        for name in open_to_doubt(result)
+        if result.imputer.verdicts_["verdict"][name] == "cannot tell" and result.filled[name].mean() >= _MANY_GAPS
+    ]
+    text = (
+        f"The data cannot tell whether {listed(names)} {'goes' if len(names) == 1 else 'go'} missing because of the "
+        "value itself. 'If the value matters' shows what turns on that, and takes your answer."
+    )
+    return [caution(text)] if names else []
+
+
+def question(result: WhatIf, table: Table) -> str | None:
+    """What to ask the clinician, where the data leave it open and the answer changes the result."""
+    if result.declared or result.verdict == "no sign" or not result.turns_on_it:
+        return None
+    return (
+        f"From what you know of these patients, is {variable_name(table, result.column)} more likely to go unrecorded "
+        f"{WHEN[result.leaning]}? The data alone cannot settle it, and the answer changes the results."
+    )
+
+
+def what_if(result: WhatIf, table: Table) -> list[Block]:
+    """The recorded values, the missing ones if the value does not matter, and the missing ones if it does."""
+    name, means = variable_name(table, result.column), result.answers.set_index("answer")
+
+    def mean(answer: str, of: str) -> str:
+        return quantity(table, result.column, means.loc[answer, of])
+
+    columns = {
+        "If": lambda line: (
+            "its own value does not matter" if line.answer == ORDINARY else f"it goes missing {WHEN[line.answer]}"
+        ),
+        "Mean of the missing values": lambda line: number(line.missing_mean),
+        "Mean of all values": lambda line: number(line.mean),
+    }
+    shown = {"Missing, if the value does not matter": result.drawn[ORDINARY]}
+    shown[f"Missing, if that happens more {WHEN[result.leaning]}"] = result.drawn[result.leaning]
+    return [
+        finding(
+            f"The {result.gaps:,} missing values of {name} average {mean(ORDINARY, 'missing_mean')} if its own value "
+            f"does not matter, and {mean(result.leaning, 'missing_mean')} if it goes missing {WHEN[result.leaning]}. "
+            f"The mean of all its values is then {mean(ORDINARY, 'mean')} or {mean(result.leaning, 'mean')}."
+        ),
+        Chart(
+            f"{name}: recorded values, and the missing ones under each answer",
+            what_if_distributions(table, result.column, result.recorded, shown),
+        ),
+        grid(f"What the answer changes: {with_unit(table, result.column)}", result.answers, columns),
+    ]
