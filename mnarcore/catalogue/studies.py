@@ -1,6 +1,7 @@
 """Every study, in the order of the pages: the settings that it reads, its chapters, its command and its page."""
 
 from mnarcore.catalogue.entries import Command, Option, Page, Study, WriteUp
+from mnarcore.catalogue.estimation import ESTIMATION
 from mnarcore.catalogue.options import (
     ANALYSIS,
     METHOD,
@@ -14,11 +15,8 @@ from mnarcore.catalogue.options import (
     seed,
     switch,
 )
-
-# The settings that are read by every study of a table, by those that impute, and by those that also decide.
-VARIABLES = ("reading", "columns", "outcome", "positive", "patient_id", "dictionary", "also_filled")
-IMPUTERS = (*VARIABLES, "seed", "assumptions")
-DECISIONS = (*IMPUTERS, "classifier.cost_ratio", "classifier.decision", "classifier.prehospital_only")
+from mnarcore.catalogue.prediction import PREDICTION
+from mnarcore.catalogue.reads import IMPUTERS, VARIABLES
 
 STUDIES = {
     "inspection": Study(
@@ -26,8 +24,8 @@ STUDIES = {
         reads=VARIABLES,
         report=WriteUp(
             place=10,
-            chapters={"Missing values": "mnarcore.report.chapters:missing_values"},
-            methods="mnarcore.report.manuscript:inspection",
+            chapters={"Missing values": "mnarcore.report.chapters.gaps:missing_values"},
+            methods="mnarcore.report.chapters.gaps:inspection_methods",
         ),
         command=Command(
             name="inspect",
@@ -45,8 +43,8 @@ STUDIES = {
         report=WriteUp(
             place=20,
             chapters={
-                "Why they are missing": "mnarcore.report.chapters:mechanisms",
-                "Filled values": "mnarcore.report.chapters:filled_values",
+                "Why they are missing": "mnarcore.report.chapters.gaps:mechanisms",
+                "Filled values": "mnarcore.report.chapters.gaps:filled_values",
             },
         ),
         command=Command(
@@ -79,68 +77,18 @@ STUDIES = {
         run="mnarcore.studies.what_if:run_what_ifs",
         reads=IMPUTERS,
         report=WriteUp(
-            place=22, chapters={"If the value itself matters": "mnarcore.report.chapters:what_ifs"}, effort=3
+            place=22, chapters={"If the value itself matters": "mnarcore.report.chapters.gaps:what_ifs"}, effort=3
         ),
     ),
     "side-by-side": Study(run="mnarcore.studies.imputation:run_side_by_side", reads=(*IMPUTERS, "output.side_by_side")),
-    "classification": Study(
-        run="mnarcore.studies.classification:run_classification",
-        stepwise="mnarcore.studies.classification:iter_classification",
-        reads=(*IMPUTERS, "classifier"),
-        report=WriteUp(
-            place=50,
-            chapters={
-                "Classifier": "mnarcore.report.chapters:classification",
-                "Calibration and net benefit": "mnarcore.report.chapters:clinical_value",
-            },
-            methods="mnarcore.report.manuscript:classification",
-            effort=10,
-        ),
-        command=Command(
-            name="classify",
-            summary="Compare methods by the classifiers trained after them.",
-            example="registry.csv --outcome died --methods adaptive,mean --output scores.csv",
-            run="mnarcore.commands.studies:classify",
-            options=(
-                *ANALYSIS,
-                methods("classifier.methods"),
-                Option(
-                    "--splits", "classifier.splits", type=int, metavar="N", help="stratified 80/20 splits (default: 10)"
-                ),
-                Option(
-                    "--cost-ratio",
-                    "classifier.cost_ratio",
-                    type=float,
-                    metavar="R",
-                    help="needless treatments that a missed one is worth (default: 5)",
-                ),
-                Option(
-                    "--decision", "classifier.decision", metavar="RULE", help="threshold (default), tuned or weights"
-                ),
-                switch("--prehospital", "classifier.prehospital_only", help="pre-hospital variables only"),
-                switch(
-                    "--comparators",
-                    "classifier.comparators",
-                    help="add indicators, gradient boosting and complete cases",
-                ),
-            ),
-            defaults={"classifier.comparators": False},
-        ),
-        page=Page("classifier", "Classifier", "Does the way of filling the gaps change the decision?"),
-    ),
-    "drivers": Study(
-        run="mnarcore.studies.risk:run_drivers",
-        reads=(*DECISIONS, "method"),
-        report=WriteUp(place=60, chapters={"What drives the risk": "mnarcore.report.chapters:drivers"}, effort=2),
-    ),
-    "risk-model": Study(run="mnarcore.studies.risk:fit_risk_model", reads=(*DECISIONS, "method")),
+    **PREDICTION,
     "check": Study(
         run="mnarcore.studies.check:run_check",
         reads=(*IMPUTERS, "check"),
         report=WriteUp(
             place=30,
-            chapters={"Ampute and score": "mnarcore.report.chapters:check"},
-            methods="mnarcore.report.manuscript:check",
+            chapters={"Ampute and score": "mnarcore.report.chapters.gaps:check"},
+            methods="mnarcore.report.chapters.gaps:check_methods",
             effort=5,
         ),
         command=Command(
@@ -176,28 +124,7 @@ STUDIES = {
         ),
         page=Page("check", "Ampute and score", "How close does each method get to values that we know?"),
     ),
-    "inference": Study(
-        run="mnarcore.studies.inference:run_inference",
-        reads=(*IMPUTERS, "draws"),
-        report=WriteUp(
-            place=40,
-            chapters={"Pooled estimates": "mnarcore.report.chapters:pooled_estimates"},
-            methods="mnarcore.report.manuscript:inference",
-            effort=2,
-        ),
-        page=Page("estimates", "Estimates", "What are the means and odds ratios, allowing for the gaps?"),
-    ),
-    "sensitivity": Study(
-        run="mnarcore.studies.sensitivity:run_sensitivity",
-        reads=(*DECISIONS, "draws", "sensitivity"),
-        report=WriteUp(
-            place=70,
-            chapters={"Sensitivity analysis": "mnarcore.report.chapters:sensitivity"},
-            methods="mnarcore.report.manuscript:sensitivity",
-            effort=3,
-        ),
-        page=Page("sensitivity", "Sensitivity", "Would the conclusions hold if the assumptions were wrong?"),
-    ),
+    **ESTIMATION,
     "report": Study(
         run="mnarcore.report.document:build_report",
         reads=None,

@@ -1,14 +1,12 @@
 """What each study's command prints and writes."""
 
 from mnarcore.commands.analyse import Outcome, Request, suffix_of
+from mnarcore.commands.estimation import draw
 from mnarcore.dictionary import dictionary_frame
-from mnarcore.errors import InputError
 from mnarcore.report.blocks import Text, note, result_bytes
 from mnarcore.report.document import build_report
-from mnarcore.report.sections import account, classifier, data, estimates, imputation, mechanisms, missingness, scores
-from mnarcore.studies import inference
+from mnarcore.report.sections import data, imputation, mechanisms, missingness, scores
 from mnarcore.studies.check import run_check
-from mnarcore.studies.classification import run_classification
 from mnarcore.studies.imputation import run_imputation
 from mnarcore.studies.inspection import run_inspection
 from mnarcore.studies.simulation import simulate
@@ -39,7 +37,7 @@ def inspect(request: Request) -> Outcome:
 def impute(request: Request) -> Outcome:
     options, table, settings = request.options, request.table, request.settings
     if options.draws is not None:
-        return _draw(request)
+        return draw(request)
     result, rounded = run_imputation(table, settings, request.runner), settings.output.round_filled
     files = {
         options.output: completed_bytes(
@@ -56,28 +54,6 @@ def impute(request: Request) -> Outcome:
         files[options.record] = result_bytes(record, table, suffix_of(options.record))
     verdicts = [block for block in mechanisms.verdicts(result, table) if isinstance(block, Text)]
     return [*imputation.headline(result, table), *verdicts], files
-
-
-def _draw(request: Request) -> Outcome:
-    options, table, settings = request.options, request.table, request.settings
-    if options.method not in (None, inference.METHOD):
-        raise InputError(f"Only the method '{inference.METHOD}' gives multiple imputations, so --draws needs it.")
-    if options.record or options.round or options.keep_dialect:
-        raise InputError("--record, --round and --keep-dialect are for a single completed table, not for --draws.")
-    result = inference.run_inference(table, settings, request.runner)
-    blocks = [*account.blanks_and_doubts(table, list(result.draws[0])), *estimates.pooled(result, table)]
-    return blocks, request.output(inference.long_form(table, result.draws))
-
-
-def classify(request: Request) -> Outcome:
-    table, settings = request.table, request.settings
-    result = run_classification(table, settings, request.runner)
-    blocks = [
-        *classifier.headline(result, settings.output.reference),
-        *classifier.paper_tables(result),
-        note(classifier.target(table, str(settings.outcome))),
-    ]
-    return blocks, request.output(result.scores)
 
 
 def check(request: Request) -> Outcome:

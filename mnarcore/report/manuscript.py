@@ -4,16 +4,9 @@ import platform
 from collections.abc import Callable, Iterable
 from importlib.metadata import version
 
-from mnarcore.figures.classification import threshold_name
-from mnarcore.figures.names import mechanism_name, method_name, number, variable_name
+from mnarcore.figures.names import mechanism_name, method_name, variable_name
 from mnarcore.imputers import METHODS
-from mnarcore.prediction.classifiers import find_classifier
 from mnarcore.report.blocks import RESEARCH_USE, Block, heading, items, note
-from mnarcore.studies.check import Check
-from mnarcore.studies.classification import Classification
-from mnarcore.studies.inference import Inference
-from mnarcore.studies.inspection import Inspection
-from mnarcore.studies.sensitivity import Sensitivity
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 from mnarcore.tables.text import listed
@@ -34,11 +27,6 @@ _REFERENCES = {
     "Med Decis Making 2006;26:565–574.",
     "tripod": "Collins GS, Moons KGM, Dhiman P, et al. TRIPOD+AI statement: updated guidance for reporting clinical "
     "prediction models that use regression or machine learning methods. BMJ 2024;385:e078378.",
-}
-_DECISIONS = {
-    "threshold": "Patients were classed as positive above a predicted risk of {threshold}",
-    "tuned": "The decision threshold was tuned on the training rows",
-    "weights": "Classes were weighted by their costs, with a decision threshold of one half",
 }
 
 
@@ -87,51 +75,3 @@ def methods(table: Table, settings: Settings, accounts: Iterable[Callable[[Cite]
     )
     references = (note(f"[{count}] {_REFERENCES[key]}") for count, key in enumerate(cited, 1))
     return [note(" ".join(sentences)), heading("References"), *references]
-
-
-def inspection(result: Inspection, table: Table, cite: Cite) -> str:
-    if isinstance(result.little, str):
-        return ""
-    return f"Missingness completely at random was assessed with Little's test {cite('little')}."
-
-
-def check(result: Check, table: Table, cite: Cite) -> str:
-    return (
-        f"Accuracy was checked by hiding recorded values of {variable_name(table, result.column)} up to "
-        f"{result.share_after:.0%} missing, {result.settings.repeats} times, with the same cells hidden "
-        "from every method."
-    )
-
-
-def inference(result: Inference, table: Table, cite: Cite) -> str:
-    with_outcome = result.odds_ratios is not None
-    return (
-        f"Means{' and adjusted odds ratios' if with_outcome else ''} were pooled over {len(result.draws)} "
-        f"imputations from a selection model{' that included the outcome' if with_outcome else ''}, by "
-        f"Rubin's rules with small-sample degrees of freedom {cite('rubin')}. "
-    ) + (
-        "The imputations assumed that values were missing at random."
-        if result.ordinary
-        else "They were pooled twice: assuming that values were missing at random, and allowing each measurement's "
-        "absence to depend on its own value, with that dependence drawn from its posterior under the model's prior."
-    )
-
-
-def classification(result: Classification, table: Table, cite: Cite) -> str:
-    chosen = result.settings
-    models = listed((find_classifier(key).description for key in result.classifiers), 99)
-    return (
-        f"{models[0].upper()}{models[1:]} "
-        f"were evaluated on {chosen.splits} stratified 80/20 splits of {result.rows:,} records, with imputers "
-        f"({listed(map(method_name, chosen.methods), 99)}) fitted on the training rows alone and without the "
-        f"outcome{', using pre-hospital variables only' if chosen.prehospital_only else ''}. "
-        f"{_DECISIONS[chosen.decision].format(threshold=threshold_name(chosen.cost_threshold))}, a false "
-        f"negative costing {number(chosen.cost_ratio)} times a false positive. Methods were compared with "
-        f"corrected resampled t intervals {cite('nadeau')}; calibration and net benefit {cite('vickers')} "
-        f"are reported as TRIPOD+AI recommends {cite('tripod')}."
-    )
-
-
-def sensitivity(result: Sensitivity, table: Table, cite: Cite) -> str:
-    varied = "imputed values" if result.perturbation == "shift" else "slope of the missingness mechanism"
-    return f"A tipping-point analysis varied the {varied} of {variable_name(table, result.column)}."

@@ -62,6 +62,8 @@ class AdaptiveImputer(BaseImputer):
         The hospital or laboratory, whose own level in each variable is learnt.
     trusted : mapping of column to values or True, optional
         Values, or all of a column's, that are real however far they lie from the rest.
+    ignorable : bool, default False
+        Whether to fill and draw as if the recorded data explained every gap, whatever `mechanisms` and `slopes` say.
     tol : float, default 0.01
         The fit stops when no column's filled values move by more than this many standard deviations.
     max_iter : int, default 200
@@ -116,6 +118,7 @@ class AdaptiveImputer(BaseImputer):
         earlier_only: bool = False,
         centre: Hashable | None = None,
         trusted: Mapping[Any, Collection[float] | bool] | None = None,
+        ignorable: bool = False,
         tol: float = 0.01,
         max_iter: int = 200,
         random_state: Any = 0,
@@ -132,6 +135,7 @@ class AdaptiveImputer(BaseImputer):
         self.earlier_only = earlier_only
         self.centre = centre
         self.trusted = trusted
+        self.ignorable = ignorable
         self.tol = tol
         self.max_iter = max_iter
 

@@ -38,6 +38,8 @@ def describe_variables(
         answer, censored = mechanisms.get(place, "auto"), data.censored(j)
         level = _level(block, steps, answer.removeprefix(LEVEL)) if answer.startswith(LEVEL) else None
         declared = _hypothesis(answer, slopes.get(place), level is not None)
+        if settings["ignorable"]:
+            declared, level = Hypothesis(declared=True), None
         if kind == "category" and level is None:
             declared = None
         lower, upper = bounds[place] if block.numeric else (-np.inf, np.inf)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from mnarcore.adaptive.categories.masking import Masking
 from mnarcore.adaptive.constants import MODERATE, POORLY_IDENTIFIED, STRONG
@@ -27,6 +28,9 @@ class Verdict(NamedTuple):
     strength: str = "weak"
     identification: float = np.nan
     sentence: str = ""
+    probability: float = np.nan
+    verdict: str = ""
+    leaning: str = ""
 
 
 class Driver(NamedTuple):
@@ -117,6 +121,8 @@ def measured(
         sentence += f" One or more centres of '{centre}' never record it."
     if finding.identification < POORLY_IDENTIFIED and strength == "weak":
         sentence += " The other columns say little about it, so the data can hardly check this."
-    return Verdict(
-        mechanism, hypothesis.direction, declared, driver, slope, evidence, strength, finding.identification, sentence
-    )
+    probability = float(expit(evidence if hypothesis.masked else -evidence))
+    verdict = "matters" if probability > 0.9 else "no sign" if probability < 0.1 else "cannot tell"
+    leaning = next((way for way in (hypothesis.direction, finding.decision.alternative) if way in _WHEN), "low")
+    found = (slope, evidence, strength, finding.identification, sentence, probability, verdict, leaning)
+    return Verdict(mechanism, hypothesis.direction, declared, driver, *found)

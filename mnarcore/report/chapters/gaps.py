@@ -1,20 +1,16 @@
-"""Each study's chapters in the report, put together from the sections that the pages show."""
+"""The chapters on the gaps and their filling."""
 
 from mnarcore.dictionary import Described
 from mnarcore.figures.imputation import mechanism_curve
-from mnarcore.figures.names import classifier_name, method_name, variable_name
+from mnarcore.figures.names import method_name, variable_name
 from mnarcore.imputers import METHODS
 from mnarcore.report.blocks import Block, Chart, finding, heading, note
-from mnarcore.report.sections import classifier, estimates, imputation, missingness, risk, scores
+from mnarcore.report.manuscript import Cite
+from mnarcore.report.sections import imputation, missingness, scores
 from mnarcore.report.sections import mechanisms as mechanism_sections
 from mnarcore.studies.check import Check
-from mnarcore.studies.classification import Classification
-from mnarcore.studies.evaluation import choose_threshold
 from mnarcore.studies.imputation import Imputation
-from mnarcore.studies.inference import Inference
 from mnarcore.studies.inspection import Inspection, compare_groups
-from mnarcore.studies.risk import Drivers
-from mnarcore.studies.sensitivity import Sensitivity
 from mnarcore.studies.settings import Settings
 from mnarcore.studies.what_if import WhatIf
 from mnarcore.tables import Table
@@ -87,42 +83,15 @@ def check(result: Check, table: Table, settings: Settings) -> list[Block]:
     return [*scores.check_headline(result, table), *scores.check_charts(result, table), scores.check_table(result)]
 
 
-def pooled_estimates(result: Inference, table: Table, settings: Settings) -> list[Block]:
-    return estimates.pooled(result, table)
+def inspection_methods(result: Inspection, table: Table, cite: Cite) -> str:
+    if isinstance(result.little, str):
+        return ""
+    return f"Missingness completely at random was assessed with Little's test {cite('little')}."
 
 
-def classification(result: Classification, table: Table, settings: Settings) -> list[Block]:
-    return [
-        *classifier.headline(result, settings.output.reference),
-        note(classifier.target(table, str(settings.outcome))),
-        *classifier.paper_tables(result),
-        heading("Differences between methods"),
-        *classifier.differences(result, settings.output.reference),
-        heading("Errors"),
-        *(classifier.roc(result, kind) for kind in result.classifiers),
-        *classifier.confusion(result, result.settings.methods[0], "logistic"),
-        heading("Complete and incomplete patients"),
-        *classifier.subgroups(result, "logistic"),
-    ]
-
-
-def clinical_value(result: Classification, table: Table, settings: Settings) -> list[Block]:
-    threshold = choose_threshold(result, settings.output.threshold)
-    blocks: list[Block] = []
-    for kind in result.classifiers:
-        blocks += [
-            heading(classifier_name(kind)),
-            *classifier.calibration(result, kind),
-            *classifier.net_benefit(result, kind),
-        ]
-        blocks.append(classifier.at_threshold(result, kind, threshold))
-    return blocks
-
-
-def drivers(result: Drivers, table: Table, settings: Settings) -> list[Block]:
-    return risk.drivers(result, table)
-
-
-def sensitivity(result: Sensitivity, table: Table, settings: Settings) -> list[Block]:
-    charts = estimates.sensitivity_charts(result, table)
-    return [*estimates.tipping(result, table), *charts, *estimates.sensitivity_table(result)]
+def check_methods(result: Check, table: Table, cite: Cite) -> str:
+    return (
+        f"Accuracy was checked by hiding recorded values of {variable_name(table, result.column)} up to "
+        f"{result.share_after:.0%} missing, {result.settings.repeats} times, with the same cells hidden "
+        "from every method."
+    )

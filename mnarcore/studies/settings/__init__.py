@@ -1,0 +1,125 @@
+"""Every choice that a user makes, as one frozen, validated object that holds no patient data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import reduce
+from typing import Any, Self
+
+from mnarcore.dictionary.cells import from_cells
+from mnarcore.imputers import METHODS
+from mnarcore.studies.settings.assumptions import LEVEL, TUNABLE, Assumptions
+from mnarcore.studies.settings.check import CheckSettings
+from mnarcore.studies.settings.estimation import PERTURBATIONS, SensitivitySettings
+from mnarcore.studies.settings.output import OutputSettings
+from mnarcore.studies.settings.prediction import ClassifierSettings
+from mnarcore.studies.settings.shared import (
+    COLUMNS,
+    COMPARED_METHODS,
+    NAMES,
+    ONE_VARIABLE,
+    RANGES,
+    require_choice,
+    require_ranges,
+)
+from mnarcore.studies.simulation import SimulationSettings
+from mnarcore.tables import ReadOptions
+
+__all__ = [
+    "COMPARED_METHODS",
+    "LEVEL",
+    "ONE_VARIABLE",
+    "PERTURBATIONS",
+    "RANGES",
+    "TUNABLE",
+    "Assumptions",
+    "CheckSettings",
+    "ClassifierSettings",
+    "OutputSettings",
+    "SensitivitySettings",
+    "Settings",
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All choices.
+
+    Parameters
+    ----------
+    reading : ReadOptions
+        How the file is read.
+    columns : tuple of str, optional
+        The variables; guessed by default.
+    outcome, positive : str, optional
+        The outcome's column, and its positive value or a cut such as "> 2", which is guessed by default.
+    patient_id : str, optional
+        The column that tells a patient's rows; guessed by default.
+    seed : int
+        The seed of every random choice.
+    method : str
+        The key of the method that fills the gaps.
+    draws : int
+        The number of multiple imputations.
+    assumptions : Assumptions
+        What the imputers are told.
+    classifier, check, sensitivity, simulation, output : dataclass
+        The choices of each study, and of how results are shown.
+    dictionary : dict
+        For a column, the fields of its dictionary entry that overrule the guesses, as text.
+    also_filled : tuple of str, optional
+        Columns that are filled from the variables without informing them, such as those known only after the outcome.
+        Guessed along with `columns`.
+
+    Examples
+    --------
+    >>> Settings(outcome="died").set("classifier.splits", 3).classifier.splits
+    3
+    """
+
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    columns: tuple[str, ...] | None = field(default=None, metadata={NAMES: COLUMNS})
+    outcome: str | None = field(default=None, metadata={NAMES: COLUMNS})
+    positive: str | None = None
+    patient_id: str | None = field(default=None, metadata={NAMES: COLUMNS})
+    seed: int = 0
+    method: str = "adaptive"
+    draws: int = 20
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    classifier: ClassifierSettings = field(default_factory=ClassifierSettings)
+    check: CheckSettings = field(default_factory=CheckSettings)
+    sensitivity: SensitivitySettings = field(default_factory=SensitivitySettings)
+    simulation: SimulationSettings = field(default_factory=SimulationSettings)
+    output: OutputSettings = field(default_factory=OutputSettings)
+    dictionary: dict[str, dict[str, str]] = field(default_factory=dict)
+    also_filled: tuple[str, ...] | None = field(default=None, metadata={NAMES: COLUMNS})
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        for column, cells in self.dictionary.items():
+            from_cells(column, cells)
+        require_ranges(self)
+
+    def get(self, path: str) -> Any:
+        """The value at a dotted path, such as "classifier.splits"."""
+        return reduce(getattr, path.split("."), self)
+
+    def set(self, path: str, value: Any) -> Self:
+        """A validated copy with another value at a dotted path."""
+        return _replaced(self, path.split("."), value)
+
+    def column_paths(self, role: str | None = None) -> list[str]:
+        """The dotted paths of the settings that name columns: all of them, or those marked with this role."""
+        return [path for path, marked in _column_fields(self) if role in (None, marked)]
+
+
+def _column_fields(section: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
+    for each in fields(section):
+        if NAMES in each.metadata:
+            yield prefix + each.name, each.metadata[NAMES]
+        elif is_dataclass(inner := getattr(section, each.name)):
+            yield from _column_fields(inner, f"{prefix}{each.name}.")
+
+
+def _replaced(section: Any, names: list[str], value: Any) -> Any:
+    name, *deeper = names
+    return replace(section, **{name: _replaced(getattr(section, name), deeper, value) if deeper else value})
