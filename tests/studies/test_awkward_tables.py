@@ -23,11 +23,14 @@ TABLES = {
     "infinite": (lambda f: f.assign(hr=f.hr.mask(f.index < 2, np.inf)), ALL_BUT_FILLING),
     "empty row": (lambda f: f.assign(**{name: f[name].mask(f.index == 5) for name in [*NUMBERS, "sex"]}), ""),
     "never together": (lambda f: f.assign(hr=f.hr[:150], age=f.age[150:]), ""),
-    "nothing missing": (lambda f: f.dropna(), "run_sensitivity"),
+    "nothing missing": (lambda f: f.dropna(), "run_what_ifs run_sensitivity"),
     "one column": (lambda f: f[["sbp", "died"]], ""),
-    "only a category": (lambda f: f[["sex", "died"]].assign(sex=f.sex[10:]), "run_check run_sensitivity"),
+    "only a category": (lambda f: f[["sex", "died"]].assign(sex=f.sex[10:]), "run_what_ifs run_check run_sensitivity"),
     "rare category": (lambda f: f.assign(sex=f.sex.mask(f.index == 3, "other")[:290]), ""),
-    "wider than long": (lambda f: f[:30].assign(**{f"x{j}": rng.normal(size=30).round(2) for j in range(35)}), ""),
+    "wider than long": (
+        lambda f: f[:30].assign(**{f"x{j}": rng.normal(size=30).round(2) for j in range(35)}),
+        "run_what_ifs",
+    ),
     "no outcome": (lambda f: f.drop(columns="died"), "run_classification run_drivers"),
 }
 
