@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mnarcore.dashboard.data import dictionary, doubts, reading
+from mnarcore.dashboard.data import dictionary, doubts, inclusion, reading
 from mnarcore.dashboard.display import download, own_name, show
 from mnarcore.dashboard.navigation import page
 from mnarcore.report.blocks import result_bytes
@@ -17,12 +17,13 @@ with page("data") as visit:
     dictionary.choices(visit)
     if settings.outcome:
         show(table, *data.outcome_remarks(table, settings))
+    inclusion.draw(visit)
     dictionary.grid(visit)
     dictionary.files(visit)
     doubts.draw(visit)
     doubts.assumed(visit)
 
-    st.markdown(f"**The first {min(PREVIEW_ROWS, len(table.frame))} rows, as they were read**")
+    st.markdown(f"**The first {min(PREVIEW_ROWS, len(table.read.frame))} rows, as they were read**")
     preview = table.read.frame.iloc[:PREVIEW_ROWS, :PREVIEW_COLUMNS]
     st.dataframe(preview.set_axis(preview.index + 1), height=300, placeholder="–", alt="The table's first rows")
     download(

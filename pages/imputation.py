@@ -72,7 +72,7 @@ with page("imputation") as visit:
         name = own_name(table, "completed")
         with st.container(horizontal=True):
             for label, suffix in (("Completed table (Excel)", ".xlsx"), ("Completed table (CSV)", ".csv")):
-                make = partial(completed_bytes, table, result.for_file, suffix=suffix, **how)
+                make = partial(completed_bytes, table.whole, result.for_file, suffix=suffix, **how)
                 download(label, name + suffix, make, "primary")
             download(
                 "Record of the filled cells (CSV)",

@@ -46,6 +46,12 @@ TABLE = (
         help="tells which rows are one patient's (default: guessed)",
     ),
     Option("--dictionary", metavar="FILE", help="what the columns are: a file from 'describe', or REDCap's dictionary"),
+    Option(
+        "--keep",
+        action="append",
+        metavar="CONDITION",
+        help="include only the rows that meet this, such as 'age >= 18'; repeatable",
+    ),
     _reading("--sheet", "reading.sheet", metavar="NAME", help="the workbook's sheet"),
     _reading("--encoding", "reading.encoding", metavar="NAME", help="such as utf-8 or cp1252"),
     _reading(

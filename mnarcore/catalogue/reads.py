@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar, cast
 from mnarcore.catalogue.entries import Study
 
 # The settings that are read by every study of a table, by those that impute, and by those that also decide.
-VARIABLES = ("reading", "columns", "outcome", "positive", "patient_id", "dictionary", "also_filled")
+VARIABLES = ("reading", "columns", "outcome", "positive", "patient_id", "dictionary", "also_filled", "keep")
 IMPUTERS = (*VARIABLES, "seed", "assumptions")
 DECISIONS = (*IMPUTERS, "classifier.cost_ratio", "classifier.decision", "classifier.prehospital_only")
 

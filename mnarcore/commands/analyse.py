@@ -18,7 +18,7 @@ from mnarcore.dictionary import Described
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner
 from mnarcore.report.blocks import Block, Grid, Text, finding, items, result_bytes
-from mnarcore.report.sections import account
+from mnarcore.report.sections import account, inclusion
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import WRITE_SUFFIXES, check_output, write_atomically
 
@@ -59,7 +59,7 @@ def _carry_out(command: Command, options: Namespace) -> Outcome:
         return work(Request(options, settings_from(command, options)))
     table, settings, guesses = open_table(command, options)
     blocks, files = work(Request(options, settings, table, guesses))
-    doubts = open_doubts(table, settings, in_full=command.accepts_doubts)
+    doubts = [*inclusion.counts(table), *open_doubts(table, settings, in_full=command.accepts_doubts)]
     if command.opens_with_result and getattr(options, "draws", None) is None:
         return [*blocks, *doubts, *assumed(table, guesses)], files
     return [*assumed(table, guesses), *items(account.left_out(table, settings.columns or ())), *doubts, *blocks], files

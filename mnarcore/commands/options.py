@@ -15,6 +15,13 @@ from mnarcore.studies.settings_file import MAX_BYTES, load_settings
 from mnarcore.tables import Question, read_table
 from mnarcore.tables.text import listed
 
+_BY_COLUMN = {
+    "mechanism": "assumptions.mechanisms",
+    "answer": "reading.answers",
+    "reference": "model.references",
+    "per": "model.per",
+}
+
 
 def settings_from(command: Command, options: Namespace) -> Settings:
     """The saved settings, or the defaults, with the options laid over them."""
@@ -31,9 +38,10 @@ def settings_from(command: Command, options: Namespace) -> Settings:
     for option in command.options:
         if option.sets and option.name in given:
             settings = settings.set(option.sets, given[option.name])
-    if "relation" in given:
-        settings = settings.set("assumptions.relations", tuple(given["relation"]))
-    for name, path in (("mechanism", "assumptions.mechanisms"), ("answer", "reading.answers")):
+    for name, path in (("relation", "assumptions.relations"), ("keep", "keep"), ("interaction", "model.interactions")):
+        if name in given:
+            settings = settings.set(path, tuple(given[name]))
+    for name, path in _BY_COLUMN.items():
         settings = settings.set(path, settings.get(path) | dict(given.get(name, ())))
     for name, path in (("missing", "reading.missing_codes"), ("real", "reading.real_values")):
         for column, code in given.get(name, ()):

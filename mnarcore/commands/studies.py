@@ -41,7 +41,7 @@ def impute(request: Request) -> Outcome:
     result, rounded = run_imputation(table, settings, request.runner), settings.output.round_filled
     files = {
         options.output: completed_bytes(
-            table,
+            table.whole,
             result.for_file,
             suffix=suffix_of(options.output),
             about=imputation.method_sheet(result, table, settings),

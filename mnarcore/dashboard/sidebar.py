@@ -37,7 +37,8 @@ def draw(visit: Visit) -> None:
 
     with st.sidebar:
         name = "Synthetic demonstration cohort" if visit.table.synthetic else visit.table.name
-        st.text(f"{name}\n{len(visit.table.frame):,} rows, {len(visit.settings.columns or ())} variables")
+        rows = f"{len(visit.table.frame):,}" + (f" of {len(visit.table.whole.frame):,}" if visit.table.keep else "")
+        st.text(f"{name}\n{rows} rows, {len(visit.settings.columns or ())} variables")
         with st.expander("Settings"):
             download("Save settings", SETTINGS_FILE, lambda: dump_settings(visit.to_save()))
             uploader(visit, "Load settings", "settings-file", [".json"], load)

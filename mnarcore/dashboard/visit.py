@@ -1,5 +1,6 @@
 """All that belongs to one visitor: their table, their choices and their results. It lives in memory only."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -97,9 +98,10 @@ class Visit:
         self._by_hand = by_hand
         # A choice that names a variable is let go while that is left out, and comes back with it.
         for path in self.settings.column_paths(ONE_VARIABLE):
-            if (name := self.settings.get(path) or self._let_go.pop(path, None)) and name not in columns:
+            usable = (*columns, settings.outcome) if path == "sensitivity.column" else columns
+            if (name := self.settings.get(path) or self._let_go.pop(path, None)) and name not in usable:
                 self._let_go[path] = name
-            self.change(path, name if name in columns else None)
+            self.change(path, name if name in usable else None)
 
     def adopt(self, settings: Settings) -> None:
         """Take saved settings whole, or not at all."""
@@ -138,6 +140,9 @@ class Visit:
         while patient is None and (guess := describe(self.table, said).the(Role.PATIENT)):
             said = merged(said, {guess: {"role": str(Role.NOT_ANALYSED)}})
         self._redo(self.table, dictionary=said)
+
+    def include(self, conditions: Iterable[str]) -> None:
+        self._redo(self.table, keep=tuple(dict.fromkeys(conditions)))
 
     def choose_columns(self, columns: list[str]) -> None:
         changed = {*columns} ^ {*(self.settings.columns or ())}

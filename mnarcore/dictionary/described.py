@@ -1,13 +1,14 @@
 """A table with its dictionary applied: what the models see of it, and what may be written back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mnarcore.dictionary.conditions import Condition
 from mnarcore.dictionary.entry import Blank, Entry, Role
 from mnarcore.dictionary.guesses.kinds import is_tick
 from mnarcore.tables import Table
@@ -32,6 +33,8 @@ class Described(Table):
         The rows' positions, in the order of the visits.
     read : Table
         The table before the dictionary.
+    keep : dict
+        For each condition of inclusion, which rows of the `whole` table meet it: True, False, or NA.
     """
 
     dictionary: dict[str, Entry] = field(repr=False)
@@ -41,6 +44,34 @@ class Described(Table):
     order: np.ndarray = field(repr=False)
     read: Table = field(repr=False)
     _earlier: dict[Any, Any] = field(repr=False)
+    keep: dict[Condition, pd.Series] = field(default_factory=dict, repr=False)
+    _whole: "Described | None" = field(default=None, repr=False)
+
+    @property
+    def whole(self) -> "Described":
+        """The table with every row, included or not."""
+        return self._whole or self
+
+    def only(self, rows: pd.Series) -> "Described":
+        """The rows marked True, under their own index, and without the levels that none of them has."""
+        kept, values = rows.to_numpy(bool), self.values[rows]
+        levels = {name: each.cat.remove_unused_categories() for name, each in values.select_dtypes("category").items()}
+
+        def cut(parts: dict[str, Any]) -> dict[str, Any]:
+            return {name: part[part.index.isin(values.index)] for name, part in parts.items()}
+
+        return replace(
+            self,
+            frame=self.frame[rows],
+            values=values.assign(**levels),
+            truth=None if self.truth is None else self.truth[rows],
+            applies=cut(self.applies),
+            doubted=cut(self.doubted),
+            beyond=cut(self.beyond),
+            groups=np.unique(self.groups[kept], return_inverse=True)[1],
+            order=(np.cumsum(kept) - 1)[self.order[kept[self.order]]],
+            _whole=self.whole,
+        )
 
     def with_role(self, *roles: Role) -> list[str]:
         return [name for name, entry in self.dictionary.items() if entry.role in roles]

@@ -134,14 +134,13 @@ def levels_as_recorded(levels: Mapping[str, str], found: list[str]) -> dict[str,
     return {spelt(code) or code: label for code, label in levels.items()}
 
 
-def bound(test: Test, owner: str, values: pd.DataFrame, entries: Mapping[str, Entry], stated: Stated) -> Test:
-    """The test with its column and values spelt as in the table."""
-    problem = f"In the dictionary, the condition for '{owner}' is wrong."
+def bound(test: Test, problem: str, values: pd.DataFrame, entries: Mapping[str, Entry], stated: Stated) -> Test:
+    """The test with its column and values spelt as in the table. A refusal opens with the sentence `problem`."""
     try:
         name = match_column(test.column, values.columns)
     except InputError as error:
         raise InputError(f"{problem} {error}") from None
-    column, labels = values[name], stated[name].get("levels") or entries[name].levels
+    column, labels = values[name], stated.get(name, {}).get("levels") or entries[name].levels
     found = [as_text(value) for value in column.dropna().unique()] if entries[name].kind in DISCRETE else []
     ordering = test.sign not in ("=", "!=")
 

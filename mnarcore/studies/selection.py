@@ -9,6 +9,7 @@ import pandas as pd
 from mnarcore.dictionary import Described, describe
 from mnarcore.dictionary.describing import ANALYSED
 from mnarcore.dictionary.entry import Blank, Kind, Role
+from mnarcore.dictionary.inclusion import including
 from mnarcore.errors import InputError
 from mnarcore.filling import Context, Filler
 from mnarcore.imputers import METHODS, make_imputer
@@ -39,7 +40,10 @@ def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
 
 
 def prepare(table: Table, settings: Settings, *, guess_outcome: bool = False) -> tuple[Described, Settings]:
-    """The table with its dictionary applied, and the settings with all that was left open filled in from that."""
+    """The table with its dictionary applied, and the settings with all that was left open filled in from that.
+
+    The table has only the rows that are known to meet `settings.keep`; its `whole` has them all.
+    """
     # The variables come last: an absent outcome says more plainly that these settings are for another table.
     for path in sorted(settings.column_paths(), key=lambda path: path == "columns"):
         if (named := settings.get(path)) is not None:
@@ -58,7 +62,7 @@ def prepare(table: Table, settings: Settings, *, guess_outcome: bool = False) ->
         settings = settings.set("columns", _variables(table))
     if settings.outcome is not None and settings.positive is None:
         settings = settings.set("positive", _positive(table, settings.outcome))
-    return table, settings
+    return including(table, settings.keep), settings
 
 
 def _variables(table: Described) -> tuple[str, ...]:

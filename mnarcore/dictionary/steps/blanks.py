@@ -59,8 +59,10 @@ def with_blank(
 def with_conditions(
     entries: Mapping[str, Entry], values: pd.DataFrame, known: Mapping[str, pd.Series], stated: Stated, forms: Forms
 ) -> dict[str, Entry]:
+    problem = "In the dictionary, the condition for '{}' is wrong.".format
     said = {
-        name: condition and condition.mapped(lambda test, name=name: bound(test, name, values, entries, stated))
+        name: condition
+        and condition.mapped(lambda test, name=name: bound(test, problem(name), values, entries, stated))
         for name, fields in stated.items()
         for condition in [fields.get("applies_when")]
         if "applies_when" in fields

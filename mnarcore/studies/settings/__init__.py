@@ -6,10 +6,12 @@ from functools import reduce
 from typing import Any, Self
 
 from mnarcore.dictionary.cells import from_cells
+from mnarcore.dictionary.conditions import parse_condition
+from mnarcore.errors import InputError
 from mnarcore.imputers import METHODS
 from mnarcore.studies.settings.assumptions import LEVEL, TUNABLE, Assumptions
 from mnarcore.studies.settings.check import CheckSettings
-from mnarcore.studies.settings.estimation import PERTURBATIONS, SensitivitySettings
+from mnarcore.studies.settings.estimation import PERTURBATIONS, ModelSettings, SensitivitySettings, TableOneSettings
 from mnarcore.studies.settings.output import OutputSettings
 from mnarcore.studies.settings.prediction import ClassifierSettings
 from mnarcore.studies.settings.shared import (
@@ -34,9 +36,11 @@ __all__ = [
     "Assumptions",
     "CheckSettings",
     "ClassifierSettings",
+    "ModelSettings",
     "OutputSettings",
     "SensitivitySettings",
     "Settings",
+    "TableOneSettings",
 ]
 
 
@@ -69,6 +73,12 @@ class Settings:
     also_filled : tuple of str, optional
         Columns that are filled from the variables without informing them, such as those known only after the outcome.
         Guessed along with `columns`.
+    keep : tuple of str
+        Conditions such as "age >= 18", which a row must all meet to be included.
+    model : ModelSettings
+        The regression that is estimated.
+    table_one : TableOneSettings
+        The description of the cohort.
 
     Examples
     --------
@@ -92,11 +102,18 @@ class Settings:
     output: OutputSettings = field(default_factory=OutputSettings)
     dictionary: dict[str, dict[str, str]] = field(default_factory=dict)
     also_filled: tuple[str, ...] | None = field(default=None, metadata={NAMES: COLUMNS})
+    keep: tuple[str, ...] = ()
+    model: ModelSettings = field(default_factory=ModelSettings)
+    table_one: TableOneSettings = field(default_factory=TableOneSettings)
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
         for column, cells in self.dictionary.items():
             from_cells(column, cells)
+        if isinstance(self.keep, str):
+            raise InputError("The conditions to keep must be a tuple, even if there is only one.")
+        for condition in self.keep:
+            parse_condition(condition)
         require_ranges(self)
 
     def get(self, path: str) -> Any:

@@ -2,9 +2,80 @@
 
 from dataclasses import dataclass, field
 
-from mnarcore.studies.settings.shared import NAMES, ONE_VARIABLE, require_choice, require_ranges
+from mnarcore.errors import InputError
+from mnarcore.studies.settings.shared import COLUMNS, NAMES, ONE_VARIABLE, require_choice, require_ranges
 
 PERTURBATIONS = {"shift": "Shift the filled values", "slope": "Change how strongly the value drives its own absence"}
+MODELS = {"logistic": "Logistic (yes or no)", "linear": "Linear (a measurement)", "cox": "Cox (time to an event)"}
+SUMMARIES = {"auto": "Mean, or median if skewed", "mean": "Mean (SD)", "median": "Median (IQR)"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings:
+    """A regression of the outcome. The variables that are not its terms still help the imputation.
+
+    Parameters
+    ----------
+    kind : str, optional
+        "logistic", "linear" or "cox". By default Cox if `time` is named, linear for a measured outcome, else logistic.
+    time : str, optional
+        The follow-up time of a Cox model; the dictionary's by default.
+    terms : tuple of str, optional
+        The columns in the model, the one of most interest first. By default, the variables that add to the others.
+    curves : tuple of str
+        The terms that are restricted cubic splines, and not straight lines.
+    interactions : tuple of pairs of str
+        The terms whose effects depend on each other.
+    references : dict
+        From a term to the level that the others are compared with. A score that is named here becomes a category.
+    per : dict
+        From a measurement to the step that its estimate is for; a round number by default.
+    cluster : str, optional
+        The column, such as a centre, within which rows are alike. By default the patient, if there are repeated rows.
+    more_draws : bool
+        Whether to go beyond `Settings.draws`, up to 100 imputations, when much information is missing.
+    """
+
+    kind: str | None = None
+    time: str | None = field(default=None, metadata={NAMES: COLUMNS})
+    terms: tuple[str, ...] | None = field(default=None, metadata={NAMES: COLUMNS})
+    curves: tuple[str, ...] = field(default=(), metadata={NAMES: COLUMNS})
+    interactions: tuple[tuple[str, ...], ...] = ()
+    references: dict[str, str] = field(default_factory=dict, metadata={NAMES: COLUMNS})
+    per: dict[str, float] = field(default_factory=dict, metadata={NAMES: COLUMNS})
+    cluster: str | None = field(default=None, metadata={NAMES: COLUMNS})
+    more_draws: bool = True
+
+    def __post_init__(self) -> None:
+        if self.kind is not None:
+            require_choice("model", self.kind, MODELS)
+        if any(isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1] for pair in self.interactions):
+            raise InputError("An interaction needs the names of two different terms, as in arm,sex.")
+        for name, step in self.per.items():
+            if not 0 < step < float("inf"):
+                raise InputError(f"The step for '{name}' must be a number above 0, not {step:g}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOneSettings:
+    """The description of the cohort.
+
+    Parameters
+    ----------
+    by : str, optional
+        The column whose groups are compared; the outcome by default, if it has classes.
+    grouped : bool
+        Whether there are groups at all.
+    summary : str
+        "mean", "median", or "auto" for the median of skewed measurements and of scores.
+    """
+
+    by: str | None = field(default=None, metadata={NAMES: COLUMNS})
+    grouped: bool = True
+    summary: str = "auto"
+
+    def __post_init__(self) -> None:
+        require_choice("summary", self.summary, SUMMARIES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +85,7 @@ class SensitivitySettings:
     Parameters
     ----------
     column : str, optional
-        The measurement whose assumption is varied; the one with most gaps by default.
+        The measurement, or the outcome, whose assumption is varied; the one with most gaps by default.
     perturbation : str
         "shift" moves the filled values, and "slope" changes how strongly the value drives its own absence.
     span : float
@@ -23,6 +94,10 @@ class SensitivitySettings:
         The points on each side of zero.
     splits : int
         The splits on which the classifier is followed.
+    term : str, optional
+        The model's term that is followed. By default the first of those chosen, or else `column` itself.
+    within : str, optional
+        A condition such as "arm = active": only in those rows is the assumption varied.
     """
 
     column: str | None = field(default=None, metadata={NAMES: ONE_VARIABLE})
@@ -30,6 +105,8 @@ class SensitivitySettings:
     span: float = 2.0
     steps: int = 4
     splits: int = 5
+    term: str | None = field(default=None, metadata={NAMES: COLUMNS})
+    within: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("perturbation", self.perturbation, PERTURBATIONS)
