@@ -49,7 +49,7 @@ def discrete(variable: Variable, masking: Masking | None, answer: str | None) ->
     """Of a category or a short score. `answer` is its entry in `mechanisms`."""
     if masking is None or variable.declared is None:
         levels = "steps" if variable.kind == "score" else "categories"
-        sentence = f"Filled with one of its own {levels}, which under this model go missing whatever their value."
+        sentence = f"Filled with one of its own {levels}, under this model as if the recorded data explained its gaps."
         return Verdict("category", sentence=sentence)
     direction, slope = variable.declared.direction, masking.slope
     if variable.level is None:
@@ -96,24 +96,25 @@ def measured(
     elif finding.decision.kind == "driven" and best:
         mechanism, driver = "other columns", best.column
         when = " at the patient's other visits" if best.at_other_visits else ""
-        claim = f"missing according to '{driver}'{when}, not to its own value"
+        claim = f"missing according to '{driver}'{when}"
     elif companion is not None or centre is not None:
-        mechanism, claim = "other columns", "missing whatever its own value"
+        mechanism, claim = "other columns", "missing in step with other gaps"
         driver = companion if centre is None else centre
     else:
-        mechanism, driver, claim = "random", None, "missing by chance, whatever its own value"
+        mechanism, driver, claim = "random", None, "missing with no pattern that the other columns show"
 
     if not declared:
-        sentence = f"Appears under this model to be {claim} ({strength} evidence)."
+        support = f" ({strength} evidence)" if hypothesis.masked else ""
+        sentence = f"Appears under this model to be {claim}{support}."
     elif not hypothesis.masked:
-        sentence = "Taken, as you declared, to be missing for reasons unrelated to its own value under this model."
+        sentence = "Filled under this model, as you asked, as if the recorded data explained its gaps."
     else:
         support = f"give {strength} support to" if evidence > 0 else "do not support"
         if evidence < -MODERATE:
             support = "speak against"
         sentence = f"Taken, as you declared, to be {claim}; under this model the data {support} that."
     if finding.averaged:
-        other = _WHEN.get(finding.decision.alternative, "whatever its own value")
+        other = _WHEN.get(finding.decision.alternative, "for reasons that the other columns record")
         sentence += f" It may instead be missing {other}, and the filled values allow for both."
     if companion is not None:
         sentence += f" It is often missing when '{companion}' is."
