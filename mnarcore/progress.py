@@ -6,6 +6,9 @@ from contextvars import ContextVar
 
 Listener = Callable[[float, str], None]
 
+# An activity that starts so is a hold-up, which is told even where progress is not.
+WAITING = "Waiting"
+
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 

@@ -18,7 +18,11 @@ def printable(text: str) -> str:
 
 @contextmanager
 def progress_bar() -> Iterator[None]:
-    """Show the progress of the work inside, if it takes a while and standard error is a terminal."""
+    """Show the progress of the work inside, if it takes a while and standard error is a terminal.
+
+    Elsewhere, such as in a log, only hold-ups are told, each once.
+    """
+    told = set[str]()
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(total=1.0, bar_format=layout, disable=None, leave=False, delay=0.5, miniters=0) as bar:
 
@@ -27,6 +31,9 @@ def progress_bar() -> Iterator[None]:
                 bar.set_description_str(activity, refresh=False)
                 bar.n = min(fraction, 1.0)
                 bar.update(0)
+            elif activity.startswith(progress.WAITING) and activity not in told:
+                told.add(activity)
+                print(f"mnarcore: {printable(activity)}.", file=sys.stderr)
 
         with progress.listening(advance):
             yield

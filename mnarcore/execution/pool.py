@@ -1,8 +1,9 @@
 """A bounded pool of worker processes that concurrent studies take turns in."""
 
+import os
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -28,11 +29,11 @@ class Pool:
             self._changed.notify_all()
 
     @contextmanager
-    def running(self, jobs: Sequence[Job]) -> Iterator[None]:
-        """Run the jobs during the block, and abandon whatever is left of them after it."""
+    def running(self, jobs: Sequence[Job]) -> Iterator[Callable[[], str | None]]:
+        """Run the jobs during the block, and abandon what is left after it. There is never a hold-up to tell of."""
         try:
             self.submit(jobs)
-            yield
+            yield lambda: None
         finally:
             with self._changed:
                 for job in jobs:
@@ -73,6 +74,16 @@ class Pool:
 
 _pools: dict[int, Pool] = {}
 _pools_lock = threading.Lock()
+
+
+def _forget_pools() -> None:
+    """A forked process has neither the threads that serve its parent's pools, nor any right to their workers."""
+    global _pools, _pools_lock
+    _pools, _pools_lock = {}, threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pools)
 
 
 def pool_of(size: int) -> Pool:

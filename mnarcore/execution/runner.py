@@ -5,6 +5,7 @@ from concurrent.futures import wait
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
+from multiprocessing import current_process
 from typing import Any, TypeVar
 
 from joblib import cpu_count
@@ -45,6 +46,8 @@ class Runner:
 
     @property
     def processes(self) -> int:
+        if current_process().daemon:  # such as a worker of multiprocessing.Pool, which may have no children
+            return 1
         return cpu_count() if self.jobs == -1 else self.jobs
 
 
@@ -103,12 +106,13 @@ def run_tasks(
     else:
         report(0.0, activity)
         jobs = [Job(partial(function, *task)) for task in tasks]
-        with running_on(runner.scheduler, jobs) if runner.scheduler else pool_of(runner.processes).running(jobs):
+        place = running_on(runner.scheduler, jobs) if runner.scheduler else pool_of(runner.processes).running(jobs)
+        with place as hindrance:
             for job in jobs:
                 finished = False
                 while not finished:
                     finished = bool(wait([job.future], _HEARTBEAT_SECONDS).done)
-                    report(sum(each.progress for each in jobs) / len(jobs), activity)
+                    report(sum(each.progress for each in jobs) / len(jobs), hindrance() or activity)
                 yield job.future.result()
     report(1.0, activity)
 

@@ -1,10 +1,11 @@
 """One BLAS and OpenMP thread per task, so that sums are taken in the same order wherever the task runs."""
 
+import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 
 from threadpoolctl import ThreadpoolController
@@ -18,7 +19,8 @@ _lock = threading.Lock()
 _holders = 0
 _shared_limit = ExitStack()
 # threadpoolctl lets only the thread that set a process-wide limit lift it, and any study's thread may end first.
-_keeper = ThreadPoolExecutor(1, thread_name_prefix="mnarcore-limits")
+_new_keeper = partial(ThreadPoolExecutor, 1, thread_name_prefix="mnarcore-limits")
+_keeper = _new_keeper()
 
 
 @contextmanager
@@ -38,6 +40,16 @@ def one_thread() -> Iterator[None]:
             _holders -= 1
             if not _holders:
                 _keeper.submit(_shared_limit.close).result()
+
+
+def _start_afresh() -> None:
+    """A forked process has none of its parent's threads: neither the keeper, nor any that held the lock."""
+    global _lock, _holders, _shared_limit, _keeper
+    _lock, _holders, _shared_limit, _keeper = threading.Lock(), 0, ExitStack(), _new_keeper()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_start_afresh)
 
 
 @cache

@@ -17,8 +17,7 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any
 
-from joblib.externals.loky.backend import get_context
-from joblib.externals.loky.backend.reduction import dumps
+from cloudpickle import dumps
 
 from mnarcore.errors import InputError
 from mnarcore.execution.job import Job
@@ -39,6 +38,9 @@ class Worker:
     """The parent's end."""
 
     def __init__(self) -> None:
+        # This path is joblib's own affair, so requirements.txt bounds joblib, and only parallel work depends on it.
+        from joblib.externals.loky.backend import get_context
+
         self._pipe, far_end = Pipe()
         with far_end:
             self._process = get_context("loky").Process(

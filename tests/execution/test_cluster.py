@@ -3,6 +3,7 @@ import sys
 import time
 from dataclasses import replace
 
+import cloudpickle
 import pandas as pd
 import psutil
 import pytest
@@ -105,6 +106,23 @@ def test_cancelling_withdraws_the_waiting_tasks(runner, tmp_path):
         list(run_tasks(slow, [(tmp_path / str(number),) for number in range(40)], runner, "Testing"))
     list(run_tasks(time.sleep, [(0.1,)] * 4, runner, "Testing"))
     assert len(list(tmp_path.iterdir())) < 20
+
+
+def test_a_table_is_sent_once_and_a_wait_for_workers_is_told():
+    table, told = pd.DataFrame({"x": range(125_000)}), []
+    with local_cluster(0) as local:
+
+        def listener(fraction, activity):
+            told.append(activity)
+            if len(local.scheduler.tasks) > 30 and "Waiting for a worker" in activity:
+                told.append(sum(len(cloudpickle.dumps(task.run_spec)) for task in list(local.scheduler.tasks.values())))
+            if len(told) > 50 or not isinstance(told[-1], str):
+                raise KeyboardInterrupt
+
+        with listening(listener), pytest.raises(KeyboardInterrupt):
+            tasks = [(table,), (table.copy(),)] * 15
+            list(run_tasks(len, tasks, Runner(scheduler=local.scheduler_address), "Testing"))
+    assert 1_000_000 < told[-1] < 1_200_000
 
 
 def test_a_lost_scheduler_is_reported():
