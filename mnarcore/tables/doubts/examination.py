@@ -77,7 +77,7 @@ def examine(
     for name in values:
         _find_suspects(found, name, zeros, told[name], source.value_labels.get(source.positions[name], {}))
     found.variables = with_distinct_labels(found.variables)
-    if empty := [name for name, column in found.values.items() if column.isna().all()]:
+    if empty := [name for name, column in found.values.items() if not column.count()]:
         found.notes.append(f"No value at all was found in {quoted(empty, 20)}.")
     return found
 
@@ -92,7 +92,8 @@ def with_distinct_labels(variables: Mapping[str, Variable]) -> dict[str, Variabl
 
 
 def _without_codes(name: str, column: pd.Series, told: Instructions, notes: list[str]) -> pd.Series:
-    if not (coded := column.isin([code for code in told.missing if not isinstance(code, str)])).any():
+    numbers = [code for code in told.missing if not isinstance(code, str)]
+    if not numbers or not (coded := column.isin(numbers)).any():
         return column
     codes = listed([as_text(code) for code in sorted(column[coded].unique())])
     notes.append(f"As you asked, {codes} in column '{name}' means missing ({counted(coded.sum(), 'cell')}).")

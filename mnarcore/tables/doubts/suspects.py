@@ -1,6 +1,7 @@
 """Values that are probably codes for missing, and values that cannot be true."""
 
 from collections.abc import Collection, Iterator, Mapping
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,11 @@ _LOW_CODES = (-1, -2, -7, -8, -9, -77, -88, -99, -888, -999, -9999, -99999)
 Found = tuple[Suspect, pd.Series]
 
 
-def impossible(values: pd.Series, variable: Variable) -> pd.Series:
+def impossible(values: pd.Series, variable: Variable) -> np.ndarray:
+    numbers = values.to_numpy()
     lower = -np.inf if variable.lower is None else variable.lower
     upper = np.inf if variable.upper is None else variable.upper
-    return np.isinf(values) | (values < lower) | (values > upper)
+    return np.isinf(numbers) | (numbers < lower) | (numbers > upper)
 
 
 def code_suspect(name: str, code: float | str, cells: pd.Series, label: str = "") -> Found:
@@ -46,19 +48,21 @@ def suspect_numbers(
     name: str, values: pd.Series, variable: Variable, known_codes: Mapping[float, str]
 ) -> Iterator[Found]:
     """Each suspect with its cells. `values` is indexed by the rows' numbers in the file."""
-    doubtful = ~values.isin(variable.real)
-    wrong = impossible(values, variable) & doubtful
+    numbers = values.to_numpy()
+    wrong = impossible(values, variable) & ~np.isin(numbers, variable.real)
     total = int(wrong.sum())
-    counts = values[np.isfinite(values)].value_counts().sort_index()
-    for code in dict.fromkeys((*_HIGH_CODES, *_LOW_CODES, 0, *known_codes)):
-        if code not in counts.index or code in variable.real:
+    levels, counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)
+    codes = list(dict.fromkeys((*_HIGH_CODES, *_LOW_CODES, 0, *known_codes)))
+    for code in compress(codes, np.searchsorted(levels, codes) < np.searchsorted(levels, codes, "right")):
+        if code in variable.real:
             continue
-        cells = values == code
+        cells = numbers == code
         out_of_limits = wrong[cells].any() and (code <= 0 or code > 99) and code != 255
-        if out_of_limits or code in known_codes or (code != 0 and _stands_apart(code, counts, variable)):
-            yield code_suspect(name, code, cells, known_codes.get(code, ""))
+        if out_of_limits or code in known_codes or (code != 0 and _stands_apart(code, levels, counts, variable)):
+            yield code_suspect(name, code, values == code, known_codes.get(code, ""))
             wrong &= ~cells
-    if len(rows := values.index[wrong]):
+    if wrong.any():
+        rows = values.index[wrong]
         message = (
             f"Column '{name}' has {counted(len(rows), 'impossible value')} ({in_rows(rows)}): "
             f"it must be {_possible_range(variable)}."
@@ -76,29 +80,29 @@ def _possible_range(variable: Variable) -> str:
     return f"between {variable.lower:g} and {variable.upper:g} {variable.unit or ''}".rstrip()
 
 
-def _stands_apart(code: float, counts: pd.Series, variable: Variable) -> bool:
+def _stands_apart(code: float, levels: np.ndarray, counts: np.ndarray, variable: Variable) -> bool:
     """Whether a value lies well clear of the column's other values, or is far commoner than its neighbours."""
     family = next((family for family in _FAMILIES if code in family), ())
-    huge = [*_HUGE_CODES, *(other for other in _LOW_CODES if other < -500)]
-    others = counts.drop([code, *family, *huge], errors="ignore")
-    if code < 0:  # -1 and -9 together are both codes, but an unbroken run down to -9 is a scale
-        others = others.drop([other for other in _LOW_CODES if other < -2], errors="ignore")
+    # -1 and -9 together are both codes, but an unbroken run down to -9 is a scale.
+    low_codes = [other for other in _LOW_CODES if other < (-2 if code < 0 else -500)]
+    kept = ~np.isin(levels, [code, *family, *_HUGE_CODES, *low_codes])
+    others, uses = levels[kept], counts[kept]
     if len(others) < 2:
         return abs(code) > 500 and len(others) == 1
-    low, high = others.index[0], others.index[-1]
-    if -9 < code < -1 and others.sum() < 10:
+    low, high = others[0], others[-1]
+    if -9 < code < -1 and uses.sum() < 10:
         return False
     if code < 0:
         return (low >= 0 and (code < -2 or low > 0 or high > 2 or len(others) == 2)) or low - code > 2 * (high - low)
     if code < 100 or code == 255:
         within_limits = variable.upper is not None and code <= variable.upper
-        enough = others.sum() >= (20 if code < 10 else 5)
-        whole = bool((others.index % 1 == 0).all())
+        enough = uses.sum() >= (20 if code < 10 else 5)
+        whole = bool((others % 1 == 0).all())
         # The end of a short scale is well used, where that of a count thins out.
-        after_scale = whole and code == 9 and high <= 5 and others.iloc[-1] >= 5
+        after_scale = whole and code == 9 and high <= 5 and uses[-1] >= 5
         clear = code - high > 1.5 * (high - low) and code > 1.5 * high and (whole or code in (9, 88, 99, 99.9))
         return enough and not within_limits and (clear or after_scale)
     if code > 1.5 * high:
         return True
-    nearest = others.iloc[np.argsort(np.abs(others.index - code))[:10]]
-    return counts[code] >= 5 * max(nearest.max(), 1)
+    nearest = uses[np.argsort(np.abs(others - code))[:10]]
+    return counts[levels == code][0] >= 5 * max(nearest.max(), 1)

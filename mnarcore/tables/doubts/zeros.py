@@ -43,7 +43,8 @@ class Zeros(NamedTuple):
 
 
 def judge_zeros(values: Mapping[str, pd.Series]) -> Zeros:
-    zeros = {name: column == 0 for name, column in values.items() if column.dtype == np.float64 and (column == 0).any()}
+    numeric = {name: column for name, column in values.items() if column.dtype == np.float64}
+    zeros = {name: column == 0 for name, column in numeric.items() if 0 in column.to_numpy()}
     apart = {name for name in zeros if _stand_apart(name, values[name])}
     arrests = _arrests({name: values[name] for name in zeros})
     doubtful = set()

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from mnarcore.errors import InputError
 from mnarcore.tables import limits
@@ -60,9 +62,9 @@ def find_table(grid: pd.DataFrame, header_row: int | None, *, gaps_are_rows: boo
 
 
 def is_filled(column: pd.Series) -> np.ndarray:
-    filled = column.notna().to_numpy(copy=True)
     if column.dtype != object:
-        return filled & (column.str.strip(SPACES) != "").to_numpy()
+        return np.asarray(pc.not_equal(pc.utf8_trim(pa.array(column), SPACES), "").fill_null(False))
+    filled = column.notna().to_numpy(copy=True)
     filled[filled] = [not isinstance(cell, str) or bool(cell.strip(SPACES)) for cell in column.to_numpy()[filled]]
     return filled
 

@@ -17,6 +17,7 @@ from mnarcore.tables.layout.finding import find_table, is_filled
 from mnarcore.tables.options import ReadOptions
 from mnarcore.tables.reading.decoding import decode
 from mnarcore.tables.reading.grid import NumberedRow, build_grid
+from mnarcore.tables.reading.regular import regular_grid
 from mnarcore.tables.source import Dialect, Source
 from mnarcore.tables.text import SPACES, in_rows
 
@@ -43,8 +44,11 @@ def read_delimited(content: bytes, options: ReadOptions) -> Source:
         notes.append(f"Columns were read as separated by {separators}.")
 
     _check_length(text)
-    lengths = array("i", [0])
-    grid = build_grid(_records(text, delimiter, lengths), all_text=True)
+    if regular := regular_grid(text, delimiter):
+        grid, lengths = regular[0], array("i", [regular[1]]) * (len(regular[0]) + 1)
+    else:
+        lengths = array("i", [0])
+        grid = build_grid(_records(text, delimiter, lengths), all_text=True)
     source = find_table(grid, options.header_row, gaps_are_rows=delimiter == _NO_DELIMITER)
     if source.header_row:
         # Unquoted decimal commas also give every row one cell too many. R quotes its row names.

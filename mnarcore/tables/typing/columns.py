@@ -27,6 +27,7 @@ from mnarcore.tables.typing.names import names_date, names_free_text, names_iden
 from mnarcore.tables.typing.numbers import NOT_DETECTED, read_numbers
 from mnarcore.tables.typing.numerals import Numerals, as_negatives, without_qualifiers
 from mnarcore.tables.typing.pairs import are_pairs
+from mnarcore.tables.typing.plain import Plain, read_plain
 from mnarcore.tables.typing.units import find_two_units
 
 _MAX_CATEGORIES = 50
@@ -67,6 +68,8 @@ class Column:
     @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that this column shows beyond doubt."""
+        if self._plain_numbers:
+            return {"."} if self._plain_numbers.has_point else set()
         if self._ignored or self._is_typed or self._is_identifier or self._share(self._numerals.valid) < 0.5:
             return set()
         return self._numerals.marks
@@ -86,6 +89,9 @@ class Column:
         return Typed(values, self._dialogue, markers, self.marks, self._decimal, self._beyond, self._ignored, context)
 
     def _values(self, declared: str | None, likely: str | None, point_is_safe: bool) -> pd.Series:
+        if plain := self._plain_numbers:
+            self._markers, self._decimal = plain.markers, "." if plain.has_point else None
+            return plain.values
         if self._is_typed:
             return self._already_typed()
         if self._answered.empty:
@@ -113,6 +119,11 @@ class Column:
             self._dialogue.ask("holds pairs of numbers", ["split", "text"], self._texts)
             return self._spread(self._texts)
         return self._words()
+
+    @cached_property
+    def _plain_numbers(self) -> Plain | None:
+        told = self._answers or self._told.missing or self._told.real
+        return None if told or names_identifier(self.name) or names_date(self.name) else read_plain(self._cells)
 
     @cached_property
     def _is_typed(self) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+_SAMPLE = 500
 _GROUPERS = " \u00a0\u2009\u202f'’"
 PLAIN_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 # 1,234 and 1.234 can be read either way.
@@ -59,11 +60,12 @@ def as_negatives(texts: pd.Series) -> pd.Series:
 
 def recorded_decimals(values: np.ndarray) -> int | None:
     """The fewest decimals that hold every value, or None for unrounded values."""
-    left = np.unique(values[np.isfinite(values)])
-    if left.size == 0:
+    left = values[np.isfinite(values)]
+    fewest = recorded_decimals(left[:_SAMPLE]) if left.size > _SAMPLE else 0
+    if left.size == 0 or fewest is None:
         return None
     left = left[np.abs(left) < 1e15]
-    for decimals in range(10):
+    for decimals in range(fewest, 10):
         left = left[np.abs(left.round(decimals) - left) > 1e-14 * np.abs(left)]
         if left.size == 0:
             return decimals

@@ -26,7 +26,7 @@ class TwoUnits(NamedTuple):
     cut: float
     factor: float
     offset: float
-    inside: pd.Series
+    inside: np.ndarray
 
     @property
     def keys(self) -> list[str]:
@@ -50,15 +50,15 @@ class TwoUnits(NamedTuple):
 
 
 def find_two_units(name: str, values: pd.Series) -> TwoUnits | None:
-    inside = (values > 0) & np.isfinite(values) & ~values.isin((999, 9999))
-    ordered = np.sort(values[inside].to_numpy())
+    numbers = values.to_numpy()
+    inside = (numbers > 0) & np.isfinite(numbers) & (numbers != 999) & (numbers != 9999)
+    ordered = np.sort(numbers[inside])
     least = max(3, len(ordered) // 100)
     if len(ordered) < 4 * least or names_sampling_weight(name):
         return None
     split = least + int(np.argmax(ordered[least : 1 - least] / ordered[least - 1 : -least]))
     low, high = ordered[:split], ordered[split:]
-    variety = min(len(np.unique(low)), len(np.unique(high)))
-    if high[0] < _GAP * low[-1] or variety < 3:
+    if high[0] < _GAP * low[-1] or (variety := min(len(np.unique(low)), len(np.unique(high)))) < 3:
         return None
     cut, small, large = float(np.sqrt(low[-1] * high[0])), np.median(low), np.median(high)
     if 35 <= small <= 40 and 95 <= large <= 104 and np.median(np.abs(low - small)) < 1.5:
