@@ -45,8 +45,8 @@ def _patients(random: np.random.RandomState) -> pd.DataFrame:
     chest_injury = chance(np.where(bleeding, 0.38, 0.18))
 
     sbp = 119 - 28 * loss + 17 * tone + 5 * stress + 22 * raised_skull_pressure + noise(10)
-    sbp = np.clip(sbp, 40, 240).round()
-    dbp = np.clip(sbp * (0.6 + noise(0.065)) - 0.08 * (sbp - 110), 15, sbp - 10).round()
+    sbp = _above(sbp, 30, 70).round()
+    dbp = np.minimum(sbp * (0.6 + noise(0.065)) - 0.08 * (sbp - 110), 0.85 * sbp).round()
     pulse = (91 + 23 * loss) * np.exp(0.17 * stress - 0.03 * tone + noise(0.08))
     pulse = np.clip(pulse * (1 - 0.25 * raised_skull_pressure) * (1 - 0.45 * exhausted), 30, 210).round()
     haemoglobin = np.clip(14.75 - 1.3 * chance(0.25) - 1.6 * loss + noise(1.6), 4, 20).round(1)
@@ -84,6 +84,11 @@ def _patients(random: np.random.RandomState) -> pd.DataFrame:
         "Tranexamic.acid": _draw(0.185, 5.6 * np.tanh(alarm / 4), random),
     }
     return pd.DataFrame(columns).astype(float) + 0.0  # adding zero turns -0.0 into 0.0
+
+
+def _above(values: Values, floor: float, knee: float) -> Values:
+    """The values, bent smoothly towards `floor` below `knee`: clipping would pile them up on it."""
+    return np.where(values < knee, floor + (knee - floor) * np.exp((values - knee) / (knee - floor)), values)
 
 
 def _gaps(complete: pd.DataFrame, random: np.random.RandomState) -> pd.DataFrame:

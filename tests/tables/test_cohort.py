@@ -79,6 +79,11 @@ def test_physiology_holds(cohort):
     assert (truth["Shock.index.ph"] + truth["Delta.shock.index"] > 0).all()
 
 
+@pytest.mark.parametrize("column", ["SBP.ph", "DBP.ph", "HR.ph", "HemoCue.init"])
+def test_no_value_piles_up_at_either_end(cohort, column):
+    assert cohort.truth[column].value_counts().sort_index().iloc[[0, -1]].max() <= 3
+
+
 def test_the_dictionary_describes_the_truth(cohort):
     pd.testing.assert_frame_equal(cohort.truth.where(cohort.frame.notna()), cohort.frame)
     dictionary = pd.read_csv(DATA / "dictionary.csv", index_col="column")
