@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from mnarcore import catalogue
 from mnarcore.commands.terminal import printable
-from mnarcore.errors import InputError
+from mnarcore.errors import OUT_OF_MEMORY, InputError
 from mnarcore.version import __version__
 
 
@@ -63,7 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command. The status is 0, or 2 for bad input, or 130 after Ctrl-C."""
+    """Run one command. The status is 0, or 1 when memory runs out, 2 for bad input, and 130 after Ctrl-C."""
     try:
         options = build_parser().parse_args(arguments)
         command = catalogue.commands()[options.command]
@@ -74,6 +74,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"mnarcore: {printable(str(error))}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print(f"mnarcore: {OUT_OF_MEMORY}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("mnarcore: stopped.", file=sys.stderr)
         return 130

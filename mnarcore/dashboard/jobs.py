@@ -9,7 +9,7 @@ from typing import Any
 
 from mnarcore import progress
 from mnarcore.catalogue.reads import UndeclaredSetting
-from mnarcore.errors import InputError
+from mnarcore.errors import OUT_OF_MEMORY, InputError
 
 _KEPT_PER_STUDY = 3
 _log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ def explain(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "This machine ran out of memory: choose fewer variables or a simpler method."
+        return OUT_OF_MEMORY
     # An undeclared setting's message holds only its path, which is what the fault's finder needs.
     cause = repr(error) if isinstance(error, UndeclaredSetting) else type(error).__name__
     _log.error("%s at\n%s", cause, "".join(traceback.format_tb(error.__traceback__)))

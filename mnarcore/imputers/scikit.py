@@ -13,11 +13,25 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.linear_model import BayesianRidge
 
 from mnarcore import progress
+from mnarcore.errors import InputError
 from mnarcore.imputers.base import SCIKIT_LEARN, BaseImputer, Bounds
 from mnarcore.lowrank.scaling import Scaling
 
 _NEIGHBOUR_BATCH = 500
 _ROWS_PER_TREE = 5000
+# Each is a count of operations that takes roughly half an hour on one core.
+_MOST_REGRESSION_WORK = 3e12
+_MOST_FOREST_WORK = 2e10
+_MOST_NEIGHBOUR_WORK = 6e11
+
+
+def _refuse_beyond(limit: float, work: float, label: str, shape: tuple[int, ...]) -> None:
+    if work > limit:
+        raise InputError(
+            f"{label} would need about {work / limit:,.1f} times the most work that it is allowed, which is roughly "
+            f"half an hour, on {shape[0]:,} rows and {shape[1]:,} columns (each level of a category counts as one). "
+            "Use the adaptive method, or fewer rows, variables or levels."
+        )
 
 
 class _Reporting:
@@ -64,6 +78,9 @@ class ChainedImputer(BaseImputer):
         self.max_iter = max_iter
 
     def _fit(self, values: np.ndarray) -> None:
+        rows, columns = values.shape
+        work = self.max_iter * columns * rows * columns * min(rows, columns)  # one SVD per column and round
+        _refuse_beyond(_MOST_REGRESSION_WORK, work, self.label, values.shape)
         self._chain(values, _Ridge())
         self._record_convergence(self.n_iter_, self._imputer.n_iter_ < self.max_iter)
 
@@ -123,6 +140,8 @@ class ForestImputer(ChainedImputer):
 
     def _fit(self, values: np.ndarray) -> None:
         large = len(values) > 2 * _ROWS_PER_TREE
+        work = self.max_iter * self.n_estimators * (_ROWS_PER_TREE if large else len(values)) * values.shape[1] ** 2
+        _refuse_beyond(_MOST_FOREST_WORK, work, self.label, values.shape)
         trees = _Trees(
             self.n_estimators,
             min_samples_leaf=5,
@@ -158,6 +177,8 @@ class NeighbourImputer(BaseImputer):
         self.n_neighbors = n_neighbors
 
     def _fit(self, values: np.ndarray) -> None:
+        work = float(np.isnan(values).any(axis=1).sum()) * values.size
+        _refuse_beyond(_MOST_NEIGHBOUR_WORK, work, self.label, values.shape)
         self._scaling = Scaling.of(values)
         self._imputer = impute.KNNImputer(n_neighbors=self.n_neighbors).fit(self._scaling.apply(values))
 
