@@ -63,9 +63,9 @@ class Filler:
         with _quietly():
             return self.imputer.transform(self._inputs(frame)[0])[frame.columns]
 
-    def sample(self, frame: pd.DataFrame, count: int) -> list[pd.DataFrame]:
+    def sample(self, frame: pd.DataFrame, count: int, **options: Any) -> list[pd.DataFrame]:
         with _quietly():
-            return [self._obey(frame, draw) for draw in self.imputer.sample(self._inputs(frame)[0], count)]
+            return [self._obey(frame, draw) for draw in self.imputer.sample(self._inputs(frame)[0], count, **options)]
 
     def interval(self, frame: pd.DataFrame, level: float) -> list[pd.DataFrame]:
         return [

@@ -228,7 +228,7 @@ class AdaptiveImputer(BaseImputer):
                 ends[:, :, j] = filled[:, j]
         return self._decode(X, frame, ends[0]), self._decode(X, frame, ends[1])
 
-    def sample(self, X: Any, m: int = 20) -> list[Any]:
+    def sample(self, X: Any, m: int = 20, *, alike: bool = False) -> list[Any]:
         """Completed tables for multiple imputation, each under its own draw of the model's parameters.
 
         Parameters
@@ -237,6 +237,9 @@ class AdaptiveImputer(BaseImputer):
             Rows with the columns of training, and NaN in the gaps.
         m : int, default 20
             How many.
+        alike : bool, default False
+            Give every row the same random numbers, so that its draws do not depend on the rows beside it. That suits
+            one patient's range, and never multiple imputation.
 
         Returns
         -------
@@ -249,7 +252,7 @@ class AdaptiveImputer(BaseImputer):
         if not self._has_gaps(values):
             return [self._decode(X, frame, values) for _ in range(m)]
         known = self._known(values)
-        tables = self._model.draws(known.columns(self._formulas.modelled), Noise(self._seed, int(m)))
+        tables = self._model.draws(known.columns(self._formulas.modelled), Noise(self._seed, int(m), alike))
         return [self._decode(X, frame, table) for table in self._formulas.assemble(known, tables)]
 
     def missing_probability(self, column: Hashable, values: ArrayLike) -> np.ndarray:
