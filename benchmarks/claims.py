@@ -11,13 +11,12 @@ from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 from tqdm import tqdm
 
 from mnarcore.execution import Runner
 from mnarcore.studies.simulation import SCENARIOS, SimulationSettings, simulate
+from mnarcore.studies.simulation.claim import RIVALS, error_ratio, under_tuning
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "paper.md"
 
@@ -40,9 +39,6 @@ ERROR_NAMES = {"prediction_error_theta": "prediction", "total_error": "total"}
 PREDICTION, TOTAL, BOTH = ("prediction_error_theta",), ("total_error",), tuple(ERROR_NAMES)
 IGNORING = ("soft", "fista")
 GAUSSIAN_MASK = ("mask-soft", "mask-fista")
-# The paper chooses PCA's rank by cross-validation, as a user would, and not on the truth.
-PCA = ("pca", "mask-pca")
-RIVALS = (*GAUSSIAN_MASK, "mimi", *IGNORING, *PCA, "mean")
 METHODS = ("adaptive", "model", *RIVALS)
 ONE, TWO = ("univariate",), ("bivariate",)
 QUIET, NOISY = ("multivariate-0.2",), ("multivariate-0.5", "multivariate-0.8")
@@ -100,17 +96,14 @@ def least_favourable(claim: Claim, errors: pd.DataFrame) -> Comparison:
     """The pair of methods that decides a claim, from errors with a row per repeat and a column per method."""
     comparisons = []
     for method, rival in product(claim.methods, claim.rivals):
-        logs = np.log(errors[method] / errors[rival]).to_numpy()
-        if not np.isfinite(logs).all():
+        if errors[[method, rival]].isna().any(axis=None):
             raise ValueError(f"{method} or {rival} gave no estimate of Θ.")
-        reach = stats.t.ppf(0.975, len(logs) - 1) * logs.std(ddof=1) / np.sqrt(len(logs))
-        comparisons.append(Comparison(method, rival, *np.exp(logs.mean() + np.array([0, -reach, reach]))))
+        comparisons.append(Comparison(method, rival, *error_ratio(errors[method], errors[rival])))
     return min(comparisons, key=lambda comparison: comparison.margin(claim.rule))
 
 
 def claim_rows(results: pd.DataFrame) -> Iterator[list[str]]:
-    users = results.tuning == "user"
-    tunings = results[users == results.method.isin(PCA)], results[users]
+    tunings = under_tuning(results, "truth"), under_tuning(results, "user")
     for claim in CLAIMS:
         low, high = claim.rule
         wanted = f"< {high:g}" if not low else f"> {low:g}" if high == inf else f"{low:g}–{high:g}"

@@ -21,7 +21,7 @@ PAGES = {
     "Missingness": None,
     "Imputation": None,
     "Classifier": "Run the comparison",
-    "Ampute and score": "Hide and score",
+    "Hide and score": "Hide and score",
     "Estimates": None,
     "Sensitivity": "Look for a tipping point",
     "Report": "Make the report",

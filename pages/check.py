@@ -17,7 +17,10 @@ from mnarcore.studies.selection import measurements, select_variables
 with page("check") as visit:
     table, chosen = visit.table, visit.settings.check
     frame = select_variables(table, visit.settings)
-    st.caption("Recorded values are hidden on purpose, filled in by each method, and compared with what they were.")
+    st.caption(
+        "Recorded values are hidden on purpose, filled in by each method, and compared with what they were. "
+        "Statisticians call the hiding amputation."
+    )
     names = controls.variable_names(table, measurements(frame))
     row = st.container(horizontal=True)
     what, how, how_many = (row.container(width=width) for width in (310, 320, 260))

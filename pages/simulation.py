@@ -5,10 +5,9 @@ import streamlit as st
 from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import how_to_reproduce, show
 from mnarcore.dashboard.navigation import page
-from mnarcore.dashboard.results import job_result
-from mnarcore.execution import shared_runner
+from mnarcore.dashboard.results import study_result
 from mnarcore.missingness.amputation import LINKS, SIMULATED
-from mnarcore.report.sections import scores
+from mnarcore.report.sections import simulation
 from mnarcore.studies.simulation import SCENARIOS, TUNINGS, simulate
 
 CUSTOM_NUMBERS = {
@@ -35,10 +34,7 @@ with page("simulation", uses_table=False) as visit:
         controls.number(visit, "Repeats (the paper has 50)", "simulation.repeats")
         controls.several(visit, "Tunings", "simulation.tunings", TUNINGS)
         controls.number(visit, "Seed of the simulation", "simulation.seed")
-    chosen = visit.settings.simulation
-    results = job_result(
-        visit, "simulate", repr(chosen), lambda: simulate(chosen, shared_runner()), "Run the simulation"
-    )
+    results = study_result(visit, simulate, "Run the simulation")
     if results is not None:
-        show(None, *scores.simulation_summary(results), *scores.simulation_details(results))
+        show(None, *simulation.summary(results, visit.settings.simulation.chosen), *simulation.details(results))
         how_to_reproduce(visit, simulate)

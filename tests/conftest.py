@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from mnarcore.studies.settings import CheckSettings, ClassifierSettings, OutputS
 from mnarcore.studies.simulation import SimulationSettings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# Servers would otherwise spend a minute of the tests' cores on the synthetic cohort.
+os.environ["MNARCORE_AHEAD"] = "0"
 
 
 def pytest_addoption(parser):

@@ -145,7 +145,7 @@ def test_the_documented_new_study_needs_only_its_declaration(open_page, monkeypa
         pd.read_csv("registry.csv").hr.std()
     )
     text = report_text()
-    assert text.rindex("Filled values</h2>") < text.rindex("age varies most.") < text.rindex("Ampute and score</h2>")
+    assert text.rindex("Filled values</h2>") < text.rindex("age varies most.") < text.rindex("Hide and score</h2>")
     page = finished(open_page(tmp_path / "pages/spread.py"))
     assert page.title[0].value == "Which variable varies most?"
     assert "age varies most" in page.info[0].value

@@ -1,6 +1,6 @@
 """What the product offers: its studies, commands and pages. It imports nothing heavy, so that `--help` is quick."""
 
-from mnarcore.catalogue.entries import Command, Option, Page, Run, Study, WriteUp
+from mnarcore.catalogue.entries import Command, Option, Page, Run, Step, Study, WriteUp
 from mnarcore.catalogue.options import OUTPUT, TABLE
 from mnarcore.catalogue.studies import STUDIES
 
@@ -28,8 +28,8 @@ DESCRIBE = Command(
 # Those that belong to no study.
 _OTHER_COMMANDS = (APP, DESCRIBE)
 _OTHER_PAGES = (
-    Page("start", "Start", "What if a value is missing because of what it would have been?"),
-    Page("data", "Data", "Which table, and which variables?"),
+    Page("start", "Start", "What if a value is missing because of what it would have been?", Step.WELCOME),
+    Page("data", "Data", "Which table, and which variables?", Step.LOOK),
 )
 
 
@@ -40,7 +40,8 @@ def commands() -> dict[str, Command]:
 
 def pages() -> dict[str, Page]:
     """Every page by its address, in order."""
-    return {each.name: each for each in (*_OTHER_PAGES, *(study.page for study in STUDIES.values())) if each}
+    declared = filter(None, (*_OTHER_PAGES, *(study.page for study in STUDIES.values())))
+    return {each.name: each for each in sorted(declared, key=lambda each: list(Step).index(each.step))}
 
 
 def write_ups() -> list[tuple[Study, WriteUp]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pkgutil import resolve_name
 from typing import Any
 
@@ -36,13 +37,25 @@ class Command:
     opens_with_result: bool = False
 
 
+class Step(StrEnum):
+    """The user's steps, in order."""
+
+    WELCOME = ""
+    LOOK = "1. Look at the table"
+    FILL = "2. Fill the gaps"
+    ANALYSE = "3. Analyse"
+    SHARE = "4. Share"
+    BACKGROUND = "The paper"
+
+
 @dataclass(frozen=True)
 class Page:
-    """`name` is the page's address, and that of its script in `pages/`."""
+    """`name` is the page's address, and that of its script in `pages/`. `step` is its group in the navigation."""
 
     name: str
     title: str
     question: str
+    step: Step = Step.ANALYSE
 
 
 @dataclass(frozen=True, kw_only=True)

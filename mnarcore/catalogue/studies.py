@@ -1,6 +1,6 @@
-"""Every study, in the order of the pages: the settings that it reads, its chapters, its command and its page."""
+"""Every study: the settings that it reads, its chapters, its command and its page."""
 
-from mnarcore.catalogue.entries import Command, Option, Page, Study, WriteUp
+from mnarcore.catalogue.entries import Command, Option, Page, Step, Study, WriteUp
 from mnarcore.catalogue.estimation import ESTIMATION
 from mnarcore.catalogue.options import (
     ANALYSIS,
@@ -35,7 +35,7 @@ STUDIES = {
             options=TABLE,
             accepts_doubts=True,
         ),
-        page=Page("missingness", "Missingness", "What is missing, and is it down to chance?"),
+        page=Page("missingness", "Missingness", "What is missing, and is it down to chance?", Step.LOOK),
     ),
     "imputation": Study(
         run="mnarcore.studies.imputation:run_imputation",
@@ -70,7 +70,7 @@ STUDIES = {
                 ),
             ),
         ),
-        page=Page("imputation", "Imputation", "What were the missing values likely to be?"),
+        page=Page("imputation", "Imputation", "What were the missing values likely to be?", Step.FILL),
     ),
     "what-if": Study(run="mnarcore.studies.what_if:run_what_if", reads=(*IMPUTERS, "output.weighed")),
     "what-ifs": Study(
@@ -81,13 +81,12 @@ STUDIES = {
         ),
     ),
     "side-by-side": Study(run="mnarcore.studies.imputation:run_side_by_side", reads=(*IMPUTERS, "output.side_by_side")),
-    **PREDICTION,
     "check": Study(
         run="mnarcore.studies.check:run_check",
         reads=(*IMPUTERS, "check"),
         report=WriteUp(
             place=30,
-            chapters={"Ampute and score": "mnarcore.report.chapters.gaps:check"},
+            chapters={"Hide and score": "mnarcore.report.chapters.gaps:check"},
             methods="mnarcore.report.chapters.gaps:check_methods",
             effort=5,
         ),
@@ -122,9 +121,10 @@ STUDIES = {
                 Option("--link", "check.link", metavar="SHAPE", help="logistic (default) or probit"),
             ),
         ),
-        page=Page("check", "Ampute and score", "How close does each method get to values that we know?"),
+        page=Page("check", "Hide and score", "How close does each method get to values that we know?", Step.FILL),
     ),
     **ESTIMATION,
+    **PREDICTION,
     "report": Study(
         run="mnarcore.report.document:build_report",
         reads=None,
@@ -136,7 +136,7 @@ STUDIES = {
             options=(*ANALYSIS, METHOD),
             suffixes=(".html", ".htm"),
         ),
-        page=Page("report", "Report", "How do I hand this to a colleague?"),
+        page=Page("report", "Report", "How do I hand this to a colleague?", Step.SHARE),
     ),
     "simulation": Study(
         run="mnarcore.studies.simulation:simulate",
@@ -169,6 +169,6 @@ STUDIES = {
                 ),
             ),
         ),
-        page=Page("simulation", "Simulation", "Do the paper's results hold on its own simulations?"),
+        page=Page("simulation", "Simulation", "Do the paper's results hold on its own simulations?", Step.BACKGROUND),
     ),
 }

@@ -39,4 +39,8 @@ def run(options: Namespace) -> None:
     sys.argv = ["streamlit", *server_arguments(options)]
     if options.listen not in (None, *_LOOPBACK):
         print("Anyone who can reach this address can use the dashboard: put a login in front of it.", file=sys.stderr)
+    # Imported here, so that a mistyped option is refused without the wait.
+    from mnarcore.dashboard import ahead
+
+    ahead.start()
     runpy.run_module("streamlit", run_name="__main__")

@@ -6,6 +6,7 @@ from mnarcore.dictionary import dictionary_frame
 from mnarcore.report.blocks import Text, note, result_bytes
 from mnarcore.report.document import build_report
 from mnarcore.report.sections import data, imputation, mechanisms, missingness, scores
+from mnarcore.report.sections.simulation import details, summary
 from mnarcore.studies.check import run_check
 from mnarcore.studies.imputation import run_imputation
 from mnarcore.studies.inspection import run_inspection
@@ -70,4 +71,4 @@ def report(request: Request) -> Outcome:
 
 def simulation(request: Request) -> Outcome:
     results = simulate(request.settings.simulation, request.runner)
-    return [*scores.simulation_summary(results), *scores.simulation_details(results)], request.output(results)
+    return [*summary(results, request.settings.simulation.chosen), *details(results)], request.output(results)

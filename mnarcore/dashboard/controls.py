@@ -85,10 +85,17 @@ def view(label: str, key: str, names: Mapping[Any, str]) -> Any:
     return st.selectbox(label, list(names), format_func=names.__getitem__, key=key, persist_state="session")
 
 
-def open_tab(key: str, panels: Mapping[str, Callable[[], object]]) -> None:
-    """Tabs, of which only the open one is computed. Streamlit's own drop the keyboard's focus when the page redraws."""
+def open_tab(key: str, panels: Mapping[str, Callable[[], object]], *, in_turn: bool = False) -> None:
+    """Tabs, of which only the open one is computed. Streamlit's own drop the keyboard's focus when the page redraws.
+
+    Tabs that are read `in_turn` have a button that opens the next one.
+    """
     labels = list(panels)
     look: dict[str, Any] = {"label_visibility": "collapsed", "wrap": True, "persist_state": "session"}
-    chosen = st.segmented_control("Show", labels, default=labels[0], required=True, key=key, **look)
+    with st.container(horizontal=in_turn, vertical_alignment="center"):
+        chosen = st.segmented_control("Show", labels, default=labels[0], required=True, key=key, **look)
+        chosen = chosen if chosen in panels else labels[0]
+        if in_turn and (later := labels[labels.index(chosen) + 1 :]):
+            st.button("Next", type="primary", on_click=st.session_state.__setitem__, args=(key, later[0]))
     with st.container():
-        panels[chosen if chosen in panels else labels[0]]()
+        panels[chosen]()

@@ -1,8 +1,10 @@
 """Drawing blocks, downloads and the code that reproduces a result."""
 
 import re
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import PurePath
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -11,7 +13,7 @@ from mnarcore.catalogue import Run, study_of
 from mnarcore.catalogue.reads import relevant
 from mnarcore.dashboard.jobs import explain
 from mnarcore.dashboard.markup import inert
-from mnarcore.dashboard.visit import Visit, current_visit
+from mnarcore.dashboard.visit import Visit
 from mnarcore.report import reproduce
 from mnarcore.report.blocks import Block, Chart, Grid, Text, result_bytes
 from mnarcore.tables import Table
@@ -37,20 +39,43 @@ def own_name(table: Table, what: str) -> str:
     return file_name(f"{PurePath(table.name).stem} {what}", table)
 
 
+class _File:
+    """Made once, for whichever asks first: the browser's request for it, or the redraw that follows the click."""
+
+    def __init__(self, make: Callable[[], bytes]) -> None:
+        self._make, self._lock = make, threading.Lock()
+        self._made: bytes | str | None = None
+
+    def _attempt(self) -> bytes | str:
+        with self._lock:
+            if self._made is None:
+                try:
+                    self._made = self._make()
+                except Exception as error:
+                    self._made = explain(error)
+            return self._made
+
+    def failure(self) -> str | None:
+        return made if isinstance(made := self._attempt(), str) else None
+
+    def content(self) -> bytes:
+        if isinstance(made := self._attempt(), str):
+            # Streamlit logs the message, which must therefore not quote the table.
+            raise RuntimeError("A download could not be made.")
+        return made
+
+
 def download(label: str, name: str, make: Callable[[], bytes], kind: str = "secondary") -> None:
-    """A button for a file that is made only when asked for."""
+    """A button for a file that is made only when asked for. If that fails, the reason appears beneath it."""
+    with st.container(width="content"):
+        _download(label, name, _File(make), kind)
+
+
+@st.fragment
+def _download(label: str, name: str, file: _File, kind: Any) -> None:
     mime = _MIME.get(PurePath(name).suffix, "application/octet-stream")
-    visit = current_visit()
-
-    def content() -> bytes:
-        try:
-            return make()
-        except Exception as error:
-            # Streamlit would log the message, and tell the visitor only that the download failed.
-            visit.complain(explain(error))
-            raise RuntimeError("A download could not be made.") from None
-
-    st.download_button(label, content, name, mime, on_click="ignore", type=kind)  # type: ignore[arg-type]
+    if st.download_button(label, file.content, name, mime, type=kind) and (reason := file.failure()):
+        st.error(inert(reason))
 
 
 def show(table: Table | None, *blocks: Block) -> None:

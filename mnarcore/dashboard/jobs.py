@@ -5,7 +5,7 @@ import logging
 import threading
 import traceback
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from mnarcore import progress
 from mnarcore.catalogue.reads import UndeclaredSetting
@@ -30,6 +30,14 @@ def explain(error: Exception) -> str:
     )
 
 
+class Work(NamedTuple):
+    """What `run` computes is filed under `name` and `inputs`, which stands for everything that it depends on."""
+
+    name: str
+    inputs: str
+    run: Callable[[], Any]
+
+
 class _Stopped(Exception):
     pass
 
@@ -43,6 +51,7 @@ class Job:
         self.error: str | None = None
         self.succeeded = False
         self._stop, self._ended = threading.Event(), threading.Event()
+        _unfinished.add(self)
         threading.Thread(target=self._run, args=(work,), daemon=True).start()
 
     @property
@@ -73,7 +82,16 @@ class Job:
         except Exception as error:
             self.error = explain(error)
         finally:
+            _unfinished.discard(self)
             self._ended.set()
+
+
+_unfinished: set[Job] = set()
+
+
+def busy(apart_from: Job | None = None) -> bool:
+    """Whether any job is under way, for any visitor."""
+    return bool(_unfinished.copy() - {apart_from})
 
 
 class Jobs:

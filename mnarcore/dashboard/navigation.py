@@ -2,24 +2,31 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import groupby
 
 import streamlit as st
 
 from mnarcore.catalogue import pages
-from mnarcore.dashboard import sidebar
+from mnarcore.dashboard import ahead, reloading, sidebar
 from mnarcore.dashboard.data.doubts import about_chosen
 from mnarcore.dashboard.jobs import explain
 from mnarcore.dashboard.markup import inert
-from mnarcore.dashboard.visit import Visit, current_visit
+from mnarcore.dashboard.session import current_visit
+from mnarcore.dashboard.visit import Visit
 from mnarcore.locations import APP_ROOT
 from mnarcore.report.blocks import SYNTHETIC
 
 _ROUTED, _RESTARTED = "routed", "restarted"
+_WORDMARK = (
+    '<svg xmlns="http://www.w3.org/2000/svg" width="150" height="32" viewBox="0 0 150 32"><title>mnarcore</title>'
+    '<text y="24" font-family="sans-serif" font-size="26" font-weight="700" fill="#1f7ab5">mnarcore</text></svg>'
+)
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { max-width: 76rem; padding: 3.5rem 2rem 4rem; }
 [data-testid="stMain"] h1 { font-size: 1.9rem; }
 [data-testid="stMain"] h3 { font-size: 1.25rem; }
 [data-testid="stTable"] p { font-size: 0.9rem; overflow-wrap: break-word; word-break: normal; }
+[data-testid="stSidebarHeader"] { margin-bottom: 0; }
 [data-testid="stCaptionContainer"] { opacity: 0.8; }
 @media (max-width: 1000px) {
   [data-testid="stSidebar"] { width: 210px !important; }
@@ -34,7 +41,8 @@ def _page(name: str) -> st.Page:
 
 
 def _register() -> st.Page:
-    return st.navigation([_page(name) for name in pages()], expanded=True)
+    steps = groupby(pages().values(), lambda each: str(each.step))
+    return st.navigation({step: [_page(each.name) for each in own] for step, own in steps}, expanded=True)
 
 
 def route() -> None:
@@ -61,11 +69,13 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
             st.rerun()
     st.set_page_config(page_title=f"{pages()[name].title} · mnarcore", layout="wide")
     st.html(_STYLE)
+    st.logo(_WORDMARK, size="large")
     st.title(pages()[name].question, anchor=False)
     try:
         visit = current_visit()
         sidebar.draw(visit)
         with st.container():
+            reloading.guard(visit)
             if visit.table.synthetic and uses_table:
                 st.caption(SYNTHETIC)
             if uses_table and name != "data" and (doubts := len(about_chosen(visit))):
@@ -75,7 +85,8 @@ def page(name: str, *, uses_table: bool = True) -> Iterator[Visit]:
         yield visit
     except Exception as error:
         st.error(inert(explain(error)))
+    ahead.start()
     names = list(pages())
     if following := names[names.index(name) + 1 :]:
         st.divider()
-        link(following[0], f"Next: {pages()[following[0]].title}")
+        link(following[0], "Open your own table" if name == "start" else f"Next: {pages()[following[0]].title}")

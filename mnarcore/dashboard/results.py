@@ -4,45 +4,32 @@ import math
 import time
 from collections.abc import Callable
 from functools import partial
-from pkgutil import resolve_name
 from typing import Any
 
 import streamlit as st
 
-from mnarcore.catalogue import Run, Study, study_of, write_ups
-from mnarcore.catalogue.reads import guarded, relevant
+from mnarcore.catalogue import Run
+from mnarcore.dashboard import ahead
 from mnarcore.dashboard.jobs import Job
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
-from mnarcore.execution import shared_runner
-from mnarcore.report.document import build_report
-from mnarcore.studies.settings import Settings
-from mnarcore.tables import Table
+from mnarcore.dashboard.work import study_work
 
 _POLL_SECONDS, _REDRAW_SECONDS = 0.4, 4.0
 
 
-def _inputs(study: Study, table: Table, settings: Settings) -> str:
-    return f"{table.digest} {table.name} {relevant(study, settings)!r}"
+def _find(visit: Visit, name: str, inputs: str) -> Job | None:
+    return ahead.find(name, inputs) or visit.jobs.find(name, inputs)
 
 
 def study_result(visit: Visit, function: Run, button: str | None = None) -> Any:
     """A declared study's result, or None while its progress shows. With a `button`, it waits to be asked."""
-    study, table, settings = study_of(function), visit.table, visit.settings
-    extra = {}
-    if function is build_report:
-        jobs = {
-            each.function: visit.jobs.find(each.function.__name__, _inputs(each, table, settings))
-            for each, _ in write_ups()
-        }
-        extra["known"] = {each: job.result for each, job in jobs.items() if job and job.succeeded}
-    work = partial(resolve_name(study.stepwise or study.run), table, guarded(study, settings), **extra)
-    return job_result(visit, function.__name__, _inputs(study, table, settings), lambda: work(shared_runner()), button)
+    return job_result(visit, *study_work(function, visit.table, visit.settings, partial(_find, visit)), button)
 
 
 def job_result(visit: Visit, name: str, inputs: str, work: Callable[[], Any], button: str | None = None) -> Any:
     """The same for any work, filed under `name` and `inputs`."""
-    job = visit.jobs.find(name, inputs)
+    job = _find(visit, name, inputs)
     with st.container():
         if job is None and button is None:
             job = visit.jobs.start(name, inputs, work)

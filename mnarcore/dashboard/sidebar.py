@@ -43,4 +43,6 @@ def draw(visit: Visit) -> None:
             download("Save settings", SETTINGS_FILE, lambda: dump_settings(visit.to_save()))
             uploader(visit, "Load settings", "settings-file", [".json"], load)
             controls.number(visit, "Random seed", "seed")
-        st.caption("For research, not for deciding a patient's care.")
+        if visit.upload is not None:
+            st.caption("Reloading this page closes your file. Save settings keeps your choices.")
+        st.caption("mnarcore is for research, not for deciding a patient's care.")

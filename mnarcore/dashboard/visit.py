@@ -4,15 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import streamlit as st
-
 from mnarcore.dashboard.jobs import Jobs
 from mnarcore.dictionary import Described, describe, read_dictionary
 from mnarcore.dictionary.cells import Corrections, from_cells, merged
 from mnarcore.dictionary.entry import Role
 from mnarcore.dictionary.files import in_full, only_changes, to_keep
 from mnarcore.errors import InputError
-from mnarcore.execution import shared_runner, warm_up
 from mnarcore.studies.selection import prepare
 from mnarcore.studies.settings import ONE_VARIABLE, OutputSettings, Settings
 from mnarcore.tables import ReadOptions, Table, load_demo, read_table
@@ -45,6 +42,7 @@ class Visit:
     def __init__(self) -> None:
         self.jobs = Jobs()
         self._complaint: str | None = None
+        self.has_uploaded = False
         self.open_demo()
 
     def _use(self, table: Described, settings: Settings) -> None:
@@ -55,6 +53,7 @@ class Visit:
     def _begin(self, upload: Upload | None, table: Described, settings: Settings) -> None:
         self._use(table, settings)
         self.upload = upload
+        self.has_uploaded |= upload is not None
         self.refusal: Refusal | None = None
         self.dictionary_notes: list[str] = []
         guessed = prepare(table, replace(settings, columns=None))[1].columns or ()
@@ -211,23 +210,3 @@ def _with_role(corrections: Corrections, column: str | None, role: Role) -> dict
 
 def _changes_only(table: Table, settings: Settings, corrections: Corrections) -> dict[str, dict[str, str]]:
     return only_changes(corrections, lambda said: prepare(table, replace(settings, dictionary=merged(said, {})))[0])
-
-
-@st.cache_resource(scope="session", on_release=Jobs.cancel_all, show_spinner=False)
-def _stop_when_abandoned(_jobs: Jobs) -> Jobs:
-    return _jobs
-
-
-@st.cache_resource(show_spinner=False)
-def _start_workers() -> None:
-    warm_up(shared_runner(), "mnarcore.studies.sensitivity", "mnarcore.studies.inspection")
-
-
-def current_visit() -> Visit:
-    """This visitor's state, opened on the demonstration cohort."""
-    _start_workers()
-    if "visit" not in st.session_state:
-        st.session_state["visit"] = Visit()
-    visit: Visit = st.session_state["visit"]
-    _stop_when_abandoned(visit.jobs)
-    return visit

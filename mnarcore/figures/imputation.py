@@ -12,7 +12,7 @@ from mnarcore.studies.imputation import Imputation
 from mnarcore.tables import Table
 
 MOST_POINTS = 1500
-_BINS = 36
+_FEWEST_BINS, _BINS = 16, 36
 
 
 def bin_edges(observed: pd.Series, *others: pd.Series) -> np.ndarray:
@@ -21,7 +21,8 @@ def bin_edges(observed: pd.Series, *others: pd.Series) -> np.ndarray:
     low, high = min(values.quantile(0.005) for values in groups), max(values.quantile(0.995) for values in groups)
     steps = np.diff(np.unique(groups[0]))
     step = float(np.median(steps)) if len(steps) else 1.0
-    width = step * max(1, np.ceil((high - low) / _BINS / step))
+    bins = np.clip(1.5 * np.sqrt(min(map(len, groups))), _FEWEST_BINS, _BINS)  # a small group's shares would be noise
+    width = step * max(1, np.ceil((high - low) / bins / step))
     start = np.floor(low / width) * width - step / 2
     return start + width * np.arange(int((high - start) / width) + 2)
 

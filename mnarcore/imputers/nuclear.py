@@ -31,7 +31,7 @@ class SoftImputer(LowRankImputer):
         The seed of every random choice.
     """
 
-    label = "Low rank (softImpute)"
+    label = "Low rank (shrinkage)"
     family = IGNORE_THE_MECHANISM
     summary = (
         "Predicts each gap from the patient's other values through a few shared patterns, and pulls the result "
@@ -96,7 +96,7 @@ class FistaImputer(SoftImputer):
 
     label = "Low rank (FISTA)"
     summary = (
-        "Reaches the answer of softImpute by a faster route, so it too pulls the result towards the average when "
+        "Reaches the answer of low-rank shrinkage by a faster route, so it too pulls towards the average when "
         "high or low values are the ones that go missing."
     )
     _accelerate = True
@@ -111,10 +111,10 @@ class MaskSoftImputer(SoftImputer):
         As in `SoftImputer`.
     """
 
-    label = "With mask (softImpute)"
+    label = "With mask (shrinkage)"
     family = ADD_THE_MASK
     summary = (
-        "Adds to softImpute a record of which values are missing, which helps when gaps go with the patient's other "
+        "Adds to low rank a record of which values are missing, which helps when gaps go with the patient's other "
         "values but corrects little when a value is missing because it is itself high or low."
     )
 
@@ -133,7 +133,7 @@ class MaskFistaImputer(MaskSoftImputer):
 
     label = "With mask (FISTA)"
     summary = (
-        "Reaches the answer of softImpute with the mask by a faster route, so it too corrects little when a value "
+        "Reaches the answer of shrinkage with the mask by a faster route, so it too corrects little when a value "
         "is missing because it is itself high or low."
     )
     _accelerate = True

@@ -38,7 +38,7 @@ def limits() -> list[Block]:
                 "Whether values are missing not at random cannot be proved from data. Every verdict holds under this "
                 "model only, and should be read with the sensitivity analysis.",
                 "Filled values are estimates. Only the pooled intervals carry their uncertainty.",
-                "Ampute-and-score hides recorded values by a chosen mechanism; the real gaps may follow another.",
+                "Hide and score removes recorded values by a chosen mechanism; the real gaps may follow another.",
                 "Classifiers are tested on splits of one table, not on another hospital or period.",
                 "A classifier reproduces the recorded outcome. It does not show who benefits from a treatment.",
                 RESEARCH_USE,

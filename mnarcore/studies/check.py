@@ -1,4 +1,4 @@
-"""Ampute and score: hide values that are known, fill them in, and compare."""
+"""Hide and score: hide values that are known, fill them in, and compare."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.xdist_group("browser")
 
 RUN_BUTTONS = {
     "Classifier": "Run the comparison",
-    "Ampute and score": "Hide and score",
+    "Hide and score": "Hide and score",
     "Sensitivity": "Look for a tipping point",
     "Report": "Make the report",
     "Simulation": "Run the simulation",
@@ -130,6 +130,18 @@ def test_doubts_in_a_file_are_settled_on_the_page(server, visit, registry_frame,
     assert "Heart rate, missing when high" in visitor.go("Classifier").text
 
 
+def test_a_reload_asks_first_and_then_says_that_the_file_is_closed(server, visit, registry_file):
+    visitor, asked = visit(server, "data"), []
+    visitor.page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
+    assert "no longer open" not in visitor.text
+    visitor.upload(registry_file).download("Download the table as it was read")
+    assert not asked
+    visitor.page.reload()
+    expect(visitor.main.get_by_text("Your file is no longer open")).to_be_visible(timeout=60_000)
+    assert asked == ["beforeunload"]
+    assert "no longer open" not in visitor.settle().press("Dismiss").text
+
+
 def test_long_work_survives_a_page_switch_and_stops_when_cancelled_or_abandoned(server, visit):
     def busy():
         workers = psutil.Process(server.process.pid).children(recursive=True)
@@ -161,8 +173,11 @@ def test_a_cold_server_takes_a_deep_link_and_serves_every_page_on_loopback_only(
     for step in catalogue.pages().values():
         visitor.go(step.title)
         assert step.question in visitor.text and "ynthetic" in visitor.text and not visitor.errors
-    for _ in visitor.go("Start").tabs():
-        assert visitor.main.get_by_test_id("stPlotlyChart").count() == 1
+    visitor.page.set_viewport_size({"width": 1366, "height": 768})
+    assert "The cuff gives no reading" in visitor.go("Start").text
+    for step in range(4):
+        chart = (visitor.press("Next") if step else visitor).main.get_by_test_id("stPlotlyChart").bounding_box()
+        assert chart["y"] + chart["height"] <= 768
     assert "Column mean" in visitor.text
     assert visitor.download("Download CSV")[0].startswith("synthetic-")
     colour = visitor.tab_buttons.last.evaluate("tab => getComputedStyle(tab).color")

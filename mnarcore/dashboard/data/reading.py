@@ -24,7 +24,7 @@ _MENUS = {
 
 def source(visit: Visit) -> None:
     """The upload, with the reason if it was refused, and the ways of reading it."""
-    label = "Open your own table: CSV, Excel, SPSS, Stata, SAS or Parquet. It is held in memory only."
+    label = "Open your own table: CSV, Excel, SPSS, Stata, SAS or Parquet. It is held in memory, until you reload."
     uploader(visit, label, "table-file", READ_SUFFIXES, lambda upload: visit.open_upload(upload, ReadOptions()))
     if refusal := visit.refusal:
         st.error(inert(f"{refusal.upload.name} was not opened. {refusal.message} The table below is still in use."))

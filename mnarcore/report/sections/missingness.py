@@ -14,6 +14,7 @@ from mnarcore.tables import Table
 from mnarcore.tables.text import listed
 
 _COMMONEST = 10
+_LEVEL = 0.05
 
 
 def amounts(result: Inspection, table: Table) -> list[Block]:
@@ -29,13 +30,21 @@ def amounts(result: Inspection, table: Table) -> list[Block]:
     }
     return [
         finding(
-            f"{percent(summary.share.mean())} of the values are missing, most of all in "
-            f"{variable_name(table, worst.variable)} ({percent(worst.share)}). Keeping only complete rows would "
-            f"leave {result.complete_rows:,} of {result.rows:,}."
+            f"{variable_name(table, worst.variable)} is missing most often ({percent(worst.share)})"
+            f"{_about_chance(result)}. In all, {percent(summary.share.mean())} of the values are missing, and keeping "
+            f"only complete rows would leave {result.complete_rows:,} of {result.rows:,}."
         ),
         Chart("Share missing per variable", figures.share_bars(summary, table)),
         grid("Missing values per variable", summary, columns),
     ]
+
+
+def _about_chance(result: Inspection) -> str:
+    if isinstance(result.little, str):
+        return ""
+    if result.little.p_value < _LEVEL:
+        return ", and the gaps are unlikely to be down to chance alone"
+    return ", and the recorded values give no clear sign that the gaps are more than chance"
 
 
 def patterns(result: Inspection, table: Table) -> list[Block]:
@@ -100,7 +109,7 @@ def groups(comparison: pd.DataFrame, table: Table, column: str) -> list[Block]:
         "Standardised difference": lambda line: fixed(line.standardised_difference, 2, "+"),
         "p": lambda line: p_value(line.p_value),
     }
-    clear = known[known.p_value < 0.05 / len(known)]
+    clear = known[known.p_value < _LEVEL / len(known)]
     text = f"Patients who lack {name} do not clearly differ from the others in any recorded variable."
     if len(clear):
         line = clear.loc[clear.standardised_difference.abs().idxmax()]
@@ -123,8 +132,8 @@ def chance(result: Inspection) -> list[Block]:
     p = p_value(test.p_value)
     statistic = f"Little's test: chi-squared {test.statistic:,.0f} on {test.df:,} degrees of freedom, p "
     verdict = (
-        "The gaps are not down to chance alone: patients with different gaps differ in their recorded values"
-        if test.p_value < 0.05
+        "The gaps are unlikely to be down to chance alone: patients with different gaps differ in their recorded values"
+        if test.p_value < _LEVEL
         else "The recorded values show no sign that the gaps are more than chance"
     )
     return [

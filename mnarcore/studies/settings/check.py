@@ -15,7 +15,7 @@ from mnarcore.studies.settings.shared import (
 
 @dataclass(frozen=True, kw_only=True)
 class CheckSettings:
-    """Ampute and score.
+    """Hide and score.
 
     Parameters
     ----------

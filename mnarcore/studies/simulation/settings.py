@@ -84,17 +84,19 @@ class Scenario:
 _WIDE = Scenario(columns=50, rank=4)
 
 SCENARIOS = {
-    "univariate": Scenario("One self-masked column"),
-    "bivariate": replace(_WIDE, label="Two self-masked columns of 50", incomplete=2, later_slope=2.0, later_centre=1.0),
+    "univariate": Scenario("One column missing when high"),
+    "bivariate": replace(
+        _WIDE, label="Two columns of 50 missing when high", incomplete=2, later_slope=2.0, later_centre=1.0
+    ),
     **{
         f"multivariate-{noise}": Scenario(
-            f"Ten self-masked columns of 20, noise {noise}", columns=20, rank=4, noise=noise, incomplete=10
+            f"Ten columns of 20 missing when high, noise {noise}", columns=20, rank=4, noise=noise, incomplete=10
         )
         for noise in (0.2, 0.5, 0.8)
     },
-    "mar-rank1": Scenario("Missing at random, rank 1", mechanism="mar"),
-    "mar-rank4": replace(_WIDE, label="Missing at random, rank 4", mechanism="mar"),
-    "probit": Scenario("One self-masked column, probit mechanism", link="probit", slope=1.0),
+    "mar-rank1": Scenario("Missing according to another column, rank 1", mechanism="mar"),
+    "mar-rank4": replace(_WIDE, label="Missing according to another column, rank 4", mechanism="mar"),
+    "probit": Scenario("One column missing when high, by a probit curve", link="probit", slope=1.0),
 }
 
 
