@@ -84,7 +84,7 @@ def test_the_documented_new_method_needs_only_its_registry_line(monkeypatch, cap
 def open_page(monkeypatch, quick):
     """Opens a script on the registry. Its studies run in this process, which alone has the added entries."""
     monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
-    monkeypatch.setattr("mnarcore.dashboard.results.shared_runner", lambda: None)
+    monkeypatch.setattr("mnarcore.dashboard.work.shared_runner", lambda: None)
 
     def opened(script):
         page = AppTest.from_file(script, default_timeout=120)
@@ -145,7 +145,7 @@ def test_the_documented_new_study_needs_only_its_declaration(open_page, monkeypa
         pd.read_csv("registry.csv").hr.std()
     )
     text = report_text()
-    assert text.rindex("Filled values</h2>") < text.rindex("age varies most.") < text.rindex("Hide and score</h2>")
+    assert text.rindex("1. Spread</h2>") < text.rindex("age varies most.") < text.rindex("Limits</h2>")
     page = finished(open_page(tmp_path / "pages/spread.py"))
     assert page.title[0].value == "Which variable varies most?"
     assert "age varies most" in page.info[0].value

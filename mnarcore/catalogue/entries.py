@@ -62,12 +62,15 @@ class Page:
 class WriteUp:
     """A study's part of the report, which is sorted by `place`. `effort` is its rough share of the time.
 
-    `chapters` maps each title to a function from the result, the table and the settings to blocks. `methods` gives the
-    study's sentences in the methods paragraph, from the result, the table and a function that cites a reference.
+    `chapters` and `appendices` map each title to a function from the result, the table and the settings to blocks.
+    `summary` is one such function, for the first page; without it, that page repeats the study's cautions. `methods`
+    gives its sentences in the methods paragraph, from the result, the table and a function that cites a reference.
     """
 
     place: int
-    chapters: Mapping[str, str]
+    chapters: Mapping[str, str] = field(default_factory=dict)
+    appendices: Mapping[str, str] = field(default_factory=dict)
+    summary: str | None = None
     methods: str | None = None
     effort: int = 1
 

@@ -24,7 +24,7 @@ STUDIES = {
         reads=VARIABLES,
         report=WriteUp(
             place=10,
-            chapters={"Missing values": "mnarcore.report.chapters.gaps:missing_values"},
+            appendices={"Missing values": "mnarcore.report.chapters.gaps:missing_values"},
             methods="mnarcore.report.chapters.gaps:inspection_methods",
         ),
         command=Command(
@@ -42,7 +42,7 @@ STUDIES = {
         reads=(*IMPUTERS, "method"),
         report=WriteUp(
             place=20,
-            chapters={
+            appendices={
                 "Why they are missing": "mnarcore.report.chapters.gaps:mechanisms",
                 "Filled values": "mnarcore.report.chapters.gaps:filled_values",
             },
@@ -77,7 +77,10 @@ STUDIES = {
         run="mnarcore.studies.what_if:run_what_ifs",
         reads=IMPUTERS,
         report=WriteUp(
-            place=22, chapters={"If the value itself matters": "mnarcore.report.chapters.gaps:what_ifs"}, effort=3
+            place=22,
+            appendices={"If the value itself matters": "mnarcore.report.chapters.gaps:what_ifs"},
+            summary="mnarcore.report.chapters.gaps:what_ifs_summary",
+            effort=3,
         ),
     ),
     "side-by-side": Study(run="mnarcore.studies.imputation:run_side_by_side", reads=(*IMPUTERS, "output.side_by_side")),
@@ -86,7 +89,8 @@ STUDIES = {
         reads=(*IMPUTERS, "check"),
         report=WriteUp(
             place=30,
-            chapters={"Hide and score": "mnarcore.report.chapters.gaps:check"},
+            appendices={"Hide and score": "mnarcore.report.chapters.gaps:check"},
+            summary="mnarcore.report.chapters.gaps:check_summary",
             methods="mnarcore.report.chapters.gaps:check_methods",
             effort=5,
         ),

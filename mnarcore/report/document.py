@@ -1,15 +1,9 @@
 """The HTML report: one offline file, with aggregated results only and no patient's row."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
-from itertools import count
 from pkgutil import resolve_name
 from typing import Any
-
-import plotly.graph_objects as go
-from jinja2 import Environment, PackageLoader
-from markupsafe import Markup
-from plotly.offline import get_plotlyjs
 
 from mnarcore import progress
 from mnarcore.catalogue import Run, WriteUp, write_ups
@@ -17,13 +11,13 @@ from mnarcore.catalogue.reads import guarded
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner
 from mnarcore.report import manuscript
-from mnarcore.report.blocks import RESEARCH_USE, SYNTHETIC, Block, caution, heading, items, note
-from mnarcore.report.sections import data
+from mnarcore.report.blocks import Block, caution, heading, items, note
+from mnarcore.report.layout import Chapters, is_caution, render
+from mnarcore.report.sections import data, inclusion
 from mnarcore.studies.outcomes import select_response
 from mnarcore.studies.selection import prepare, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
-from mnarcore.version import __version__
 
 
 def build_report(
@@ -59,28 +53,35 @@ def build_report(
     select_response(table, settings)
     results = _run_studies(table, settings, runner, known or {})
     reading = items([*guesses, *table.notes]) or [note("Nothing had to be assumed.")]
-    chapters = {
-        "Data": [
-            *data.overview(table, settings),
-            data.variables(table, settings),
-            heading("What was assumed"),
-            *reading,
-        ],
+    brief: list[Block] = [*data.overview(table, settings), *inclusion.counts(table), *data.open_doubts(table, settings)]
+    chapters: Chapters = {}
+    appendices: Chapters = {
+        "Data": [*inclusion.chart(table), data.variables(table, settings), heading("What was assumed"), *reading]
     }
     for write_up, result in results:
-        for title, write in write_up.chapters.items():
-            refused = isinstance(result, InputError)
-            chapters[title] = (
-                [caution(f"Not done. {result}")] if refused else resolve_name(write)(result, table, settings)
-            )
+        main, details = (_write(part, result, table, settings) for part in (write_up.chapters, write_up.appendices))
+        if write_up.summary and not isinstance(result, InputError):
+            brief += resolve_name(write_up.summary)(result, table, settings)
+        elif isinstance(result, InputError):
+            brief += [note(f"{title}: not done. {result}") for title in list(main)[:1]]
+        else:
+            brief += [block for blocks in (main | details).values() for block in blocks if is_caution(block)]
+        chapters |= main
+        appendices |= details
     accounts = [
         partial(resolve_name(write_up.methods), result, table)
         for write_up, result in results
         if write_up.methods and not isinstance(result, InputError)
     ]
     chapters |= {"Limits": manuscript.limits(), "Methods": manuscript.methods(table, settings, accounts)}
-    chapters["Data dictionary"] = [data.dictionary(table)]
-    return _render(table, chapters).encode()
+    appendices["Data dictionary"] = [data.dictionary(table)]
+    return render(table, brief, chapters, appendices).encode()
+
+
+def _write(writers: Mapping[str, str], result: Any, table: Table, settings: Settings) -> Chapters:
+    if isinstance(result, InputError):
+        return {title: [caution(f"Not done. {result}")] for title in writers}
+    return {title: resolve_name(write)(result, table, settings) for title, write in writers.items()}
 
 
 def _run_studies(
@@ -99,25 +100,3 @@ def _run_studies(
         results.append((write_up, result))
         done += write_up.effort
     return results
-
-
-def _render(table: Table, chapters: dict[str, list[Block]]) -> str:
-    numbers = count(1)
-
-    def draw(figure: go.Figure) -> Markup:
-        # Plotly's JSON escapes the characters that could end the script.
-        figure = go.Figure(figure).update_layout(template="plotly_white", font={"family": "sans-serif", "size": 12})
-        config = {"displayModeBar": False, "responsive": True}
-        return Markup(
-            figure.to_html(full_html=False, include_plotlyjs=False, config=config, div_id=f"c{next(numbers)}")
-        )
-
-    environment = Environment(loader=PackageLoader("mnarcore.report", "."), autoescape=True, trim_blocks=True)
-    return environment.get_template("report.html").render(
-        name=table.name,
-        banner=SYNTHETIC if table.synthetic else None,
-        footer=f"Made with mnarcore {__version__}. {RESEARCH_USE}",
-        chapters=chapters,
-        draw=draw,
-        plotly=Markup(get_plotlyjs()),
-    )

@@ -67,3 +67,18 @@ def test_a_custom_scenario_takes_whole_numbers_and_refuses_impossible_ones():
     page.number_input("simulation.custom.rank").set_value(9).run()
     assert "rank" in page.error[0].value
     assert page.number_input("simulation.custom.rank").value == 1
+
+
+def test_a_failed_download_gives_its_reason_at_once():
+    def script():
+        from mnarcore import InputError
+        from mnarcore.dashboard.display import download
+
+        def make():
+            raise InputError("Too many columns for Excel.")
+
+        download("Save", "table.xlsx", make)
+
+    page = AppTest.from_function(script).run()
+    assert not page.error
+    assert "Too many columns for Excel" in page.download_button[0].click().run().error[0].value

@@ -52,6 +52,20 @@ def test_every_chapter_is_written(body):
         assert text in body
 
 
+def test_it_opens_with_a_dated_page_of_answers_and_ends_with_the_details(body):
+    brief, _, rest = body.partition("<nav>")
+    assert re.search(r"Made on \d{4}-\d\d-\d\d", brief) and "300 rows" in brief and "<figure>" not in brief
+    titles = re.findall(r'<h2 id="chapter-\d+">(.*)</h2>', rest)
+    methods = next(place for place, title in enumerate(titles) if title.endswith(". Methods"))
+    assert [title.startswith("Appendix") for title in titles] == [place > methods for place in range(len(titles))]
+
+
+def test_unanswered_doubts_are_on_the_first_page(registry_frame, as_table, quick):
+    table = as_table(registry_frame.assign(hr=registry_frame.hr.mask(registry_frame.index < 4, 999)))
+    text = build_report(table, quick, known=dict.fromkeys(REPORTED, InputError("Skipped."))).decode()
+    assert "Doubts about how to read Heart rate are unanswered" in text.partition('<section id="brief">')[2][:2000]
+
+
 def test_no_identifier_free_text_or_patients_value_is_in_it(body, table):
     assert "P07" not in body and "night team" not in body
     values = table.frame[MARKUP].dropna()

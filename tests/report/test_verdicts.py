@@ -9,10 +9,9 @@ from mnarcore.studies.simulation import Scenario
 
 
 def runs(repeats=10, **errors_by_tuning):
-    noise = np.random.default_rng(0)
     rows = [
         {"repeat": repeat, "method": method, "tuning": tuning, "converged": True}
-        | dict.fromkeys(simulation.SIMULATION_ERRORS, error * np.exp(noise.normal(0, 0.02)))
+        | dict.fromkeys(simulation.SIMULATION_ERRORS, error * np.exp(0.02 * (-1) ** repeat * (method == "model")))
         for tuning, errors in errors_by_tuning.items()
         for method, error in errors.items()
         for repeat in range(repeats)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mnarcore import InputError, load_demo
+from mnarcore.report.chapters.gaps import check_summary
 from mnarcore.report.sections import scores
 from mnarcore.studies import check
 from mnarcore.studies.check import run_check, score_cells, summarise_check
@@ -63,10 +64,11 @@ def test_the_driver_is_not_withheld_with_the_related_columns(mechanism, monkeypa
     assert "HR.ph" in seen[0] and "SBP.ph" not in seen[0]
 
 
-def test_poor_coverage_is_in_the_answer_that_the_reports_summary_quotes(registry, quick):
+def test_poor_coverage_is_on_the_page_and_in_the_reports_summary(registry, quick):
     settings = quick.set("check.column", "hr").set("check.mechanism", "cut").set("assumptions.ignorable", True)
     result = run_check(registry, settings)
     coverage = result.scores.coverage.mean()
-    assert coverage < 0.8 and f"held only {coverage:.0%}" in scores.check_headline(result, registry)[0].text
+    assert coverage < 0.8 and f"held only {coverage:.0%}" in scores.check_headline(result, registry)[1].text
+    assert scores.check_headline(result, registry)[1] in check_summary(result, registry, settings)
     fair = run_check(registry, settings.set("check.mechanism", "mcar"))
     assert "held only" not in scores.check_headline(fair, registry)[0].text

@@ -4,7 +4,7 @@ from mnarcore.dictionary import Described
 from mnarcore.figures.imputation import mechanism_curve
 from mnarcore.figures.names import method_name, variable_name
 from mnarcore.imputers import METHODS
-from mnarcore.report.blocks import Block, Chart, finding, heading, note
+from mnarcore.report.blocks import Block, Chart, caution, finding, heading, note
 from mnarcore.report.manuscript import Cite
 from mnarcore.report.sections import imputation, missingness, scores
 from mnarcore.report.sections import mechanisms as mechanism_sections
@@ -48,18 +48,25 @@ def mechanisms(result: Imputation, table: Table, settings: Settings) -> list[Blo
     return blocks
 
 
-def what_ifs(results: list[WhatIf], table: Table, settings: Settings) -> list[Block]:
-    open_questions = listed(
-        variable_name(table, each.column) for each in results if mechanism_sections.question(each, table)
+def _left_open(results: list[WhatIf], table: Table) -> str | None:
+    names = listed(variable_name(table, each.column) for each in results if mechanism_sections.question(each, table))
+    text = (
+        f"The mean of {names} turns on whether the value itself bears on its absence, which the data alone cannot "
+        "settle."
     )
-    lead = (
-        f"The mean of {open_questions} turns on whether the value itself bears on its absence, which the data alone "
-        "cannot settle."
-        if open_questions
-        else "For each of these variables, you gave the reason, or there is no sign that its value matters, or that "
+    return text if names else None
+
+
+def what_ifs(results: list[WhatIf], table: Table, settings: Settings) -> list[Block]:
+    lead = _left_open(results, table) or (
+        "For each of these variables, you gave the reason, or there is no sign that its value matters, or that "
         "would move its mean by less than a standard error."
     )
     return [finding(lead), *(block for each in results for block in mechanism_sections.what_if(each, table)[:2])]
+
+
+def what_ifs_summary(results: list[WhatIf], table: Table, settings: Settings) -> list[Block]:
+    return [caution(text)] if (text := _left_open(results, table)) else []
 
 
 def filled_values(result: Imputation, table: Described, settings: Settings) -> list[Block]:
@@ -81,6 +88,10 @@ def filled_values(result: Imputation, table: Described, settings: Settings) -> l
 
 def check(result: Check, table: Table, settings: Settings) -> list[Block]:
     return [*scores.check_headline(result, table), *scores.check_charts(result, table), scores.check_table(result)]
+
+
+def check_summary(result: Check, table: Table, settings: Settings) -> list[Block]:
+    return scores.poor_coverage(result, table)
 
 
 def inspection_methods(result: Inspection, table: Table, cite: Cite) -> str:

@@ -31,6 +31,15 @@ def overview(table: Described, settings: Settings) -> list[Block]:
     return [finding(text)]
 
 
+def open_doubts(table: Described, settings: Settings) -> list[Block]:
+    """The analysed columns that have an unanswered question or suspect values, without quoting any value."""
+    used = {settings.outcome, *(settings.columns or ())}
+    doubted = {question.column for question in table.questions} | {suspect.column for suspect in table.suspects}
+    names = [variable_name(table, name) for name in table.frame if name in doubted & used]
+    text = f"Doubts about how to read {listed(names)} are unanswered. See the Data page, or 'mnarcore inspect'."
+    return [caution(text)] if names else []
+
+
 def variables(table: Described, settings: Settings) -> Grid:
     """A line on each chosen variable."""
     shares = table.lost(settings.columns or ()).mean()
