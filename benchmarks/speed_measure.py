@@ -22,6 +22,7 @@ MEGABYTE = 1e6
 HIDDEN_SHARE = 0.3
 REAL_COLUMNS = "AGE,HGB,PLT,ALB,CHE,CA,CRP,FIB,BUN"
 _ENOUGH_SECONDS = 3
+MISSES: list[str] = []
 
 
 def cohort(rows: int = PATIENTS) -> pd.DataFrame:
@@ -90,8 +91,10 @@ def error_ratios(
         yield float(np.linalg.norm(fill(hidden)[column][rows] - truth) / np.linalg.norm(hidden[column].mean() - truth))
 
 
-def verdict(value: float, limit: float) -> str:
-    return "met" if value <= limit else "**missed**"
+def hold(what: str, value: float, limit: float) -> None:
+    """Note a figure that is past its limit, for the end of the run."""
+    if not value <= limit:
+        MISSES.append(f"{what} is {value:.3g}, past its limit of {limit:g}.")
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
