@@ -22,6 +22,7 @@ MISSING_MARKERS = frozenset(
 YES_WORDS = ("1", "yes", "y", "oui", "o", "true", "t", "vrai", "ja", "wahr", "si", "sí", "checked")
 NO_WORDS = ("0", "no", "n", "non", "false", "f", "faux", "nein", "falsch", "unchecked")
 COMPARISONS = {">": gt, ">=": ge, "≥": ge, "<": lt, "<=": le, "≤": le}
+_FEW_TEXTS = 1000
 
 
 def tidy(text: str) -> str:
@@ -31,6 +32,14 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
+
+
+def matching(texts: pd.Series, pattern: str) -> np.ndarray:
+    """Which texts are the pattern from end to end. pandas parses it anew at each call, which a few do not repay."""
+    if len(texts) > _FEW_TEXTS:
+        return texts.str.fullmatch(pattern).to_numpy(bool)
+    match = re.compile(pattern, re.ASCII).fullmatch
+    return np.array([match(text) is not None for text in texts.tolist()], bool)
 
 
 def truth_of(text: str) -> bool | None:

@@ -35,8 +35,10 @@ def gap_words(levels: Collection[str]) -> list[str]:
 def spelling_keys(texts: pd.Series) -> pd.Series:
     """A key that is shared by the spellings of one category: Yes and yes, but not Aa and aa."""
     spellings, keys = texts.map(tidy), texts.map(fold)
-    variants = spellings.groupby(keys).unique()
-    letters = {key for key in variants.index if key not in NO_VALUE}
+    variants: dict[str, set[str]] = {}
+    for key, spelling in zip(keys.tolist(), spellings.tolist(), strict=True):
+        variants.setdefault(key, set()).add(spelling)
+    letters = {key for key in variants if key not in NO_VALUE}
     if all(truth_of(key) is not None for key in letters) or letters in _SEXES:
         return keys
     meaningful = any(_case_matters(key, found) for key, found in variants.items() if len(found) > 1)

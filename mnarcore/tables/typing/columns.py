@@ -16,6 +16,7 @@ from mnarcore.tables.text import (
     counted,
     fold,
     in_rows,
+    matching,
     quoted,
     tidy,
 )
@@ -151,27 +152,26 @@ class Column:
         """Each row's code, and per code that may be an answer: its text, its count, and whether it was a number."""
         codes, cells = pd.factorize(self._cells, use_na_sentinel=False)
         if cells.dtype == "str":
-            distinct = pd.DataFrame({"text": cells.fillna(""), "stored": False})
+            texts, stored = cells.fillna(""), np.zeros(len(cells), bool)
         else:
-            texts = pd.array([as_text(cell) for cell in cells], dtype="str")
-            distinct = pd.DataFrame({"text": texts, "stored": [not isinstance(cell, str) for cell in cells]})
-        distinct["text"] = distinct["text"].str.strip(SPACES)
-        distinct["count"] = np.bincount(codes)
+            texts = pd.Index([as_text(cell) for cell in cells], dtype="str")
+            stored = np.array([not isinstance(cell, str) for cell in cells], bool)
+        distinct = pd.DataFrame({"text": texts.str.strip(SPACES), "stored": stored, "count": np.bincount(codes)})
         if words := [code for code in self._told.missing if isinstance(code, str)]:
             declared = self._spelt_as(distinct["text"], words)
             self._note_declared(distinct["text"][declared], distinct["count"][declared].sum())
             distinct = distinct[~declared]
-        marked = distinct["text"].isin([marker for marker in MISSING_MARKERS if fold(marker) not in self._real])
-        distinct["marked"] = marked
+        texts = distinct["text"].astype(object)  # pandas converts each value that is sought among Arrow's texts
+        marked = texts.isin([marker for marker in MISSING_MARKERS if fold(marker) not in self._real]).to_numpy()
         # Beside true blanks and other short codes, NA may be North America.
-        codes_alike = (distinct["text"] == "").any() and distinct["text"].str.fullmatch("[A-Z]{2,4}|").all()
+        codes_alike = (texts == "").any() and matching(distinct["text"], "[A-Z]{2,4}|").all()
         doubtful = [word for key in ABBREVIATIONS for word in (key, key.upper())] + ["NA"] * bool(codes_alike)
-        missing = marked & ~distinct["text"].isin(doubtful)
+        missing = marked & ~texts.isin(doubtful).to_numpy()
         # Beside "<20", ND is as likely to mean not detected.
-        if (undetected := distinct["text"].isin(NOT_DETECTED)).any() and distinct["text"].str.match("[<≤]").any():
-            distinct["marked"] &= ~undetected
-        self._markers.update(distinct["text"][missing])
-        return codes, distinct[~missing]
+        if (undetected := texts.isin(NOT_DETECTED).to_numpy()).any() and distinct["text"].str.match("[<≤]").any():
+            marked = marked & ~undetected
+        self._markers.update(texts[missing])
+        return codes, distinct.assign(marked=marked)[~missing]
 
     @staticmethod
     def _spelt_as(texts: pd.Series, words: list[str]) -> pd.Series:
@@ -223,7 +223,7 @@ class Column:
     @property
     def _has_leading_zeros(self) -> bool:
         """Codes are padded to one width, or padded often. A stray 07 among measurements is a slip of the hand."""
-        padded = self._texts.str.fullmatch("0[0-9]+")
+        padded = matching(self._texts, "0[0-9]+")
         if not padded.any() or is_measurement_name(self.name):
             return False
         numbers = self._texts[self._numerals.valid]
@@ -234,6 +234,8 @@ class Column:
         valid = self._numerals.valid
         if valid.all():
             return True
+        if not valid.any() and matching(self._texts, "(?s:[A-HJ-Za-hj-z].*)").all():
+            return False  # no way of writing a number starts with a letter, but for "inf"
         words = self._texts.str.lower()
         if words.isin([*YES_WORDS, *NO_WORDS]).all():
             return False
@@ -247,9 +249,9 @@ class Column:
             return self._share(qualified) >= 0.5
         return valid.any() and self._share(qualified) >= 0.8
 
-    def _share(self, chosen: pd.Series) -> float:
-        counts = self._plain["count"]
-        return counts[chosen].sum() / max(counts.sum(), 1)
+    def _share(self, chosen: pd.Series | np.ndarray) -> float:
+        counts = self._plain["count"].to_numpy()
+        return counts[np.asarray(chosen)].sum() / max(counts.sum(), 1)
 
     def _rows(self, chosen: pd.Series) -> pd.Index:
         return self._cells.index[np.isin(self._distinct[0], chosen.index[chosen])]

@@ -4,6 +4,8 @@ import re
 
 import pandas as pd
 
+from mnarcore.tables.text import matching
+
 _TIME = r"(?:[ T]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?)?"
 _YEAR_FIRST = r"^([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})"
 _YEAR_LAST = r"^([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4})"
@@ -60,4 +62,4 @@ def are_date_numbers(values: pd.Series, named_as_date: bool) -> bool:
 
 def resemble_dates(texts: pd.Series) -> bool:
     """Whether most texts are dates or times in some spelling. Those are never categories."""
-    return bool(texts.str.contains(_ANY_DATE_OR_TIME).mean() > 0.5)
+    return bool(2 * matching(texts, f"(?:{_ANY_DATE_OR_TIME})(?s:.*)").sum() > len(texts))

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from mnarcore.tables.text import matching
+
 _SAMPLE = 500
 _GROUPERS = " \u00a0\u2009\u202f'’"
 PLAIN_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -24,11 +26,13 @@ class Numerals:
 
     def __init__(self, texts: pd.Series, stored: pd.Series) -> None:
         self.texts, self._stored = texts, stored
-        self._point = texts.str.fullmatch(_pattern("."))
-        self._comma = texts.str.fullmatch(_pattern(",")) & ~stored
-        self.valid = self._point | self._comma
-        self.two_ways = self._point & self._comma & texts.str.fullmatch(_TWO_WAYS)
-        shown = {".": self._point & ~self._comma & ~stored, ",": self._comma & ~self._point}
+        written = ~stored.to_numpy(bool)
+        point, comma = matching(texts, _pattern(".")), matching(texts, _pattern(",")) & written
+        two_ways = point & comma & matching(texts, _TWO_WAYS)
+        self._point, self._comma, self.valid, self.two_ways = (
+            pd.Series(cells, texts.index) for cells in (point, comma, point | comma, two_ways)
+        )
+        shown = {".": point & ~comma & written, ",": comma & ~point}
         self.marks = {mark for mark, cells in shown.items() if cells.any()}
 
     def rewritten(self, texts: pd.Series) -> "Numerals":
