@@ -34,10 +34,10 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
-def matching(texts: pd.Series, pattern: str) -> np.ndarray:
+def matching(texts: pd.Series | pd.Index, pattern: str) -> np.ndarray:
     """Which texts are the pattern from end to end. pandas parses it anew at each call, which a few do not repay."""
     if len(texts) > _FEW_TEXTS:
-        return texts.str.fullmatch(pattern).to_numpy(bool)
+        return np.asarray(texts.str.fullmatch(pattern), bool)
     match = re.compile(pattern, re.ASCII).fullmatch
     return np.array([match(text) is not None for text in texts.tolist()], bool)
 

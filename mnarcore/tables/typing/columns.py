@@ -26,7 +26,7 @@ from mnarcore.tables.typing.dates import are_date_numbers, date_readings, resemb
 from mnarcore.tables.typing.dialogue import CHOICES, Dialogue, Instructions
 from mnarcore.tables.typing.names import names_date, names_free_text, names_identifier, names_patient
 from mnarcore.tables.typing.numbers import NOT_DETECTED, read_numbers
-from mnarcore.tables.typing.numerals import Numerals, as_negatives, without_qualifiers
+from mnarcore.tables.typing.numerals import Numerals, as_negatives, in_ascii_digits, without_qualifiers
 from mnarcore.tables.typing.pairs import are_pairs
 from mnarcore.tables.typing.plain import Plain, read_plain
 from mnarcore.tables.typing.units import find_two_units
@@ -156,7 +156,8 @@ class Column:
         else:
             texts = pd.Index([as_text(cell) for cell in cells], dtype="str")
             stored = np.array([not isinstance(cell, str) for cell in cells], bool)
-        distinct = pd.DataFrame({"text": texts.str.strip(SPACES), "stored": stored, "count": np.bincount(codes)})
+        texts = in_ascii_digits(texts.str.strip(SPACES))
+        distinct = pd.DataFrame({"text": texts, "stored": stored, "count": np.bincount(codes)})
         if words := [code for code in self._told.missing if isinstance(code, str)]:
             declared = self._spelt_as(distinct["text"], words)
             self._note_declared(distinct["text"][declared], distinct["count"][declared].sum())

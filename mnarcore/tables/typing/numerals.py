@@ -50,6 +50,12 @@ class Numerals:
         return pd.Series(plain.to_numpy(dtype=object).astype(np.float64), index=plain.index)
 
 
+def in_ascii_digits(texts: pd.Index) -> pd.Index:
+    """With the numbers that an East Asian keyboard types at full width written plainly."""
+    wide = matching(texts, "[０-９0-9．，.,－＋+-]*[０-９][０-９0-9．，.,]*")
+    return texts.where(~wide, texts.str.normalize("NFKC")) if wide.any() else texts
+
+
 def without_qualifiers(texts: pd.Series) -> pd.Series:
     """The number alone, from texts such as "<0.5" and "12 mg"."""
     return texts.str.replace(_BEFORE, "", regex=True).str.replace(f"([0-9]){_AFTER}", r"\1", regex=True)

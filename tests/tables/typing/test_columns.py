@@ -192,3 +192,9 @@ def test_bad_options_are_refused(read, options):
 def test_options_survive_json():
     options = ReadOptions(delimiter="tab", answers={"a": "text"}, missing_codes={"b": (999,)}, drop_impossible=("b",))
     assert ReadOptions(**json.loads(json.dumps(asdict(options)))) == options
+
+
+def test_digits_typed_at_full_width_are_numbers():
+    table = read_table("lactate,ward\n２．７１,３Ａ\n－１,３Ａ\n4.5,Ｂ\n".encode())
+    assert table.frame.lactate.tolist() == [2.71, -1, 4.5]
+    assert table.frame.ward.tolist() == ["３Ａ", "３Ａ", "Ｂ"]
