@@ -72,12 +72,12 @@ with page("imputation") as visit:
         name = own_name(table, "completed")
         with st.container(horizontal=True):
             for label, suffix in (("Completed table (Excel)", ".xlsx"), ("Completed table (CSV)", ".csv")):
-                make = partial(completed_bytes, table.whole, result.for_file, suffix=suffix, **how)
+                make = partial(completed_bytes, table.whole, result.to_write(rounded), suffix=suffix, **how)
                 download(label, name + suffix, make, "primary")
             download(
                 "Record of the filled cells (CSV)",
                 own_name(table, "filled cells") + ".csv",
-                lambda: result_bytes(filled_cells(table, result.for_file, round_filled=rounded), table),
+                lambda: result_bytes(filled_cells(table, result.to_write(rounded), round_filled=rounded), table),
             )
         st.caption(
             "Every row and column of your file is kept. The Excel file shades the filled cells, and has a sheet on the "

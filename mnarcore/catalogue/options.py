@@ -108,13 +108,21 @@ ASSUMPTIONS = (
         default=None,
         help="fill and draw as if the recorded data explained every gap",
     ),
-    _told("--relation", action="append", metavar="FORMULA", help="such as 'index = hr / sbp'; repeatable"),
+    _told(
+        "--relation",
+        action="append",
+        metavar="RULE",
+        help="a rule of every row, such as 'index = hr / sbp' or 'icu_days <= stay'; repeatable",
+    ),
+    _told(
+        "--drop-relation", action="append", metavar="RULE", help="a rule that was found, but is not to hold; repeatable"
+    ),
     _told(
         "--no-relations",
         "assumptions.use_relations",
         action="store_false",
         default=None,
-        help="compute no value from others",
+        help="hold the filled values to no rule",
     ),
 )
 RUNNER = (

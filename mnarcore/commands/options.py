@@ -38,7 +38,12 @@ def settings_from(command: Command, options: Namespace) -> Settings:
     for option in command.options:
         if option.sets and option.name in given:
             settings = settings.set(option.sets, given[option.name])
-    for name, path in (("relation", "assumptions.relations"), ("keep", "keep"), ("interaction", "model.interactions")):
+    for name, path in (
+        ("relation", "assumptions.relations"),
+        ("drop_relation", "assumptions.dropped_relations"),
+        ("keep", "keep"),
+        ("interaction", "model.interactions"),
+    ):
         if name in given:
             settings = settings.set(path, tuple(given[name]))
     for name, path in _BY_COLUMN.items():

@@ -43,7 +43,7 @@ def impute(request: Request) -> Outcome:
     files = {
         options.output: completed_bytes(
             table.whole,
-            result.for_file,
+            result.to_write(rounded),
             suffix=suffix_of(options.output),
             about=imputation.method_sheet(result, table, settings),
             round_filled=rounded,
@@ -51,7 +51,7 @@ def impute(request: Request) -> Outcome:
         )
     }
     if options.record:
-        record = filled_cells(table, result.for_file, round_filled=rounded)
+        record = filled_cells(table, result.to_write(rounded), round_filled=rounded)
         files[options.record] = result_bytes(record, table, suffix_of(options.record))
     verdicts = [block for block in mechanisms.verdicts(result, table) if isinstance(block, Text)]
     return [*imputation.headline(result, table), *verdicts], files

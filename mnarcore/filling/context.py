@@ -1,5 +1,6 @@
 """What the dictionary says of some variables, with the facts about each row that filling them needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,7 +19,7 @@ class Context:
     """The frames are indexed as the table is. A row that is not in them, such as a new patient's, has no such facts.
 
     `gates` are the columns that conditions name, `limits` those of the values beyond one, and `visits` holds each
-    row's `patient` and `time` if patients have several.
+    row's `patient` and `time` if patients have several. `beside` has the other columns that rules tie to these.
     """
 
     entries: dict[str, Entry]
@@ -29,9 +30,12 @@ class Context:
     doubted: dict[str, pd.Series]
     visits: pd.DataFrame | None
     centre: pd.Series | None
+    beside: pd.DataFrame
+    bounds: dict[str, tuple[float, float]]
+    decimals: dict[str, int | None]
 
     @classmethod
-    def of(cls, table: Described, columns: list[str]) -> Self:
+    def of(cls, table: Described, columns: list[str], beside: Sequence[str] = ()) -> Self:
         everywhere, needed = conditions_of(table.dictionary), list(columns)
         for name in needed:
             needed += [gate for gate in columns_of(everywhere.get(name)) if gate not in needed]
@@ -47,6 +51,9 @@ class Context:
             doubted={name: table.in_doubt(name) for name in columns if name in table.doubted},
             visits=_visits(table),
             centre=None if centre is None else table.values[centre],
+            beside=table.values[list(beside)],
+            bounds={name: ends for name in columns if (ends := _bounds(table, name)) != (-np.inf, np.inf)},
+            decimals={name: table.variables[name].decimals for name in columns},
         )
 
     def limits_of(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
@@ -89,6 +96,11 @@ class Context:
         if self.visits is None:
             return pd.Index([label])
         return self.visits.index[self.visits["patient"] == self.visits["patient"][label]]
+
+
+def _bounds(table: Described, name: str) -> tuple[float, float]:
+    lower, upper = table.variables[name].lower, table.variables[name].upper
+    return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
 
 def _limits(table: Described, name: str) -> pd.DataFrame:

@@ -9,10 +9,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 
 from mnarcore.dictionary.conditions import columns_of
 from mnarcore.dictionary.entry import DISCRETE, Blank, Kind
 from mnarcore.filling.context import Context
+from mnarcore.filling.rules import TableRules, Told
 from mnarcore.imputers import ImputationWarning
 
 _MOST_TRIES = 100
@@ -34,26 +36,44 @@ def _extra(name: str, what: str) -> str:
 class Filler:
     """Frames hold a described table's `values`, under its index. A cell that does not apply comes back blank.
 
-    With `earlier_only`, a row's fill owes nothing to the patient's later rows.
+    With `earlier_only`, a row's fill owes nothing to the patient's later rows. A method that takes no `relations`
+    is held to the table's rules only in what is `for_file`, so that it is scored as its authors made it.
     """
 
     imputer: Any
     context: Context
     earlier_only: bool = False
     seen: dict[str, pd.Index] = field(default_factory=dict)
+    told: Told = field(default_factory=Told)
+    _learnt: tuple[Context, pd.DataFrame] | None = field(default=None, repr=False)
+    _rules: list[TableRules] = field(default_factory=list, repr=False)
+
+    @property
+    def rules(self) -> TableRules:
+        """Those of the rows that it was fitted on. They are looked for when first needed."""
+        if self._learnt is None:
+            raise NotFittedError("Rules are learnt in the fit.")
+        if not self._rules:
+            self._rules.append(TableRules(self.told, *self._learnt))
+        return self._rules[0]
+
+    @property
+    def _keeps_rules(self) -> bool:
+        return self.imputer.get_params(deep=False).get("relations") is not None
 
     def with_parameters(self, **parameters: Any) -> Self:
         return replace(self, imputer=clone(self.imputer).set_params(**parameters))
 
     def fit(self, frame: pd.DataFrame) -> Self:
         """A fitted copy."""
-        inputs, parameters = self._inputs(frame)
+        learner = replace(self, _learnt=(self.context, frame), _rules=[])
+        inputs, parameters = learner._inputs(frame)
         with _quietly():
             imputer = clone(self.imputer).set_params(**parameters).fit(inputs)
         discrete = {name for name, entry in self.context.entries.items() if entry.kind in DISCRETE}
         counted = [name for name in frame if name in discrete or name in self.context.gates or name == self._centre]
         seen = {name: frame[name].value_counts().loc[lambda count: count > 0].index for name in counted}
-        return replace(self, imputer=imputer, seen=seen)
+        return replace(learner, imputer=imputer, seen=seen)
 
     def transform(self, frame: pd.DataFrame) -> pd.DataFrame:
         return self._obey(frame, self.unchecked(frame))
@@ -73,10 +93,29 @@ class Filler:
         ]
 
     def for_file(self, frame: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
-        """With each score on one of its steps, and blank where it is still not known whether a cell applies."""
-        completed = self._on_steps(frame, completed, list(self.seen))
+        """Within the rules, with each score on a step, and blank where it is not known whether a cell applies."""
+        completed = self._on_steps(frame, completed, [name for name in self.seen if name not in self.rules.book.names])
+        completed = self.rules.obeyed(self.context, frame, completed, all_or_nothing=not self._keeps_rules)
+        completed = self.rules.without_nameless(self.context, frame, completed)
         unknown = {name: where.isna() for name, where in self.context.applies(frame, completed).items()}
         return completed.assign(**{name: completed[name].mask(rows) for name, rows in unknown.items()})
+
+    def rounded(self, frame: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
+        """With the columns that rules tie rounded together, as they are recorded. The others can be rounded alone."""
+        return self.rules.obeyed(self.context, frame, completed, rounded=True)
+
+    def obey(self, frame: pd.DataFrame, completed: pd.DataFrame, held: str | None = None) -> pd.DataFrame:
+        """A completed table whose estimates were changed, within its limits and rules again.
+
+        The column `held` keeps its new values as far as the recorded cells allow, and the other estimates follow it.
+        """
+        context, cut = self.context, {}
+        for name in frame.select_dtypes("number"):
+            values = completed[name].clip(*context.bounds.get(name, (None, None)))
+            if name in context.limits:
+                values = values.clip(*(context.limits_of(name, frame)[end] for end in ("lower", "upper")))
+            cut[name] = values.where(frame[name].isna(), completed[name])
+        return self.rules.obeyed(context, frame, completed.assign(**cut), held=held)
 
     @property
     def _centre(self) -> str | None:
@@ -87,6 +126,10 @@ class Filler:
         context, accepted = self.context, self.imputer.get_params(deep=False)
         extras: dict[str, pd.Series] = {}
         parameters: dict[str, Any] = {}
+        if self._keeps_rules:
+            parameters |= {"relations": self.rules.rules, "witnesses": self.rules.witnesses or None}
+            beside = context.beside.reindex(index=frame.index, columns=self.rules.witnesses)
+            extras |= {name: cells for name, cells in beside.items() if name not in frame}
         if "kinds" in accepted:
             scores = [name for name in frame.select_dtypes("number") if name in context.entries]
             parameters["kinds"] = {n: "score" for n in scores if context.entries[n].kind == Kind.SCORE} or None

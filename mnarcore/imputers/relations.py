@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from mnarcore.imputers.encoding import Encoding
+from mnarcore.rules.base import Rows
+from mnarcore.rules.columns import Sheet
+from mnarcore.rules.finding import find_rules
 from mnarcore.rules.formula import Relation, parse_relation
-from mnarcore.rules.search import search
 
 __all__ = ["Relation", "find_relations", "parse_relation"]
 
@@ -18,7 +19,6 @@ def find_relations(frame: pd.DataFrame) -> list[Relation]:
     frame : DataFrame
         The table, with NaN in its gaps.
     """
-    encoding = Encoding(frame)
-    values = encoding.encode(frame)
-    measured = [j for j, column in enumerate(values.T) if len(np.unique(column[~np.isnan(column)])) > 2]
-    return search(values[:, measured], [encoding.names[j] for j in measured])
+    sheet = Sheet(frame.infer_objects().select_dtypes("number"))
+    rules = find_rules(Rows(sheet.encode(frame), sheet.columns, np.arange(len(frame))))
+    return [rule for rule in rules if isinstance(rule, Relation)]

@@ -1,1 +1,1 @@
-"""What ties columns together: formulas, the search for them, and making them hold."""
+"""What ties the cells of a row together: the forms of rule, the search for them, and making them hold."""

@@ -3,15 +3,23 @@
 import re
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
 
 from mnarcore.errors import InputError
+from mnarcore.rules.base import Columns, Limits, Rule
+from mnarcore.rules.solver import Equation
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _SIGNS = {"**": "^", "−": "-", "×": "*", "÷": "/"} | {sign: sign for sign in "+-*/^()="}
+# In standard deviations of the result: a declared formula may be approximate, but not off by this much.
+_BREACH = 0.25
 
 
 @dataclass(frozen=True)
-class Relation:
+class Relation(Rule):
     """result = constant + Σ weight · term or, for a `product`, result = constant · Π term ^ weight.
 
     Parameters
@@ -29,6 +37,8 @@ class Relation:
     weights: tuple[float, ...]
     constant: float
     product: bool
+    derives: ClassVar[bool] = True
+    computes: ClassVar[bool] = True
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -51,6 +61,46 @@ class Relation:
                 place = 0 if parts[0] == "-" else len(parts)
                 parts[place:place] = ["+" if self.constant > 0 else "-", f"{abs(self.constant):.10g}"]
         return f"{self.result} = {' '.join(parts[1:] if parts[0] in ('+', '*') else parts)}"
+
+    def words(self) -> str:
+        return str(self)
+
+    @cached_property
+    def _own(self) -> Equation:
+        return Equation(self, self.columns)
+
+    def in_whole_steps(self, columns: Columns) -> bool:
+        """Whether it adds up the items of a scale, so that nothing in it was rounded."""
+        whole = not self.product and not np.any(np.array([*self.weights, self.constant]) % 1)
+        items = any(len(column.steps) for column in columns) or all(column.levels for column in columns[1:])
+        return whole and items and all(column.precision == 1 for column in columns)
+
+    def learnt(self, cells: np.ndarray, columns: Columns) -> Self:
+        for place, column in enumerate(columns):
+            if column.kind != "number" or not (place or column.is_quantity):
+                self._refuse(column.name, "numbers" if place else "three or more different numbers")
+        return self
+
+    def broken(self, cells: np.ndarray, columns: Columns) -> np.ndarray:
+        value, weights = self._own.solve(cells, 0), np.abs(self.weights)
+        rounded = not self.in_whole_steps(columns)
+        rounding = rounded * np.array([column.precision for column in columns]) / 2 + 1e-6 * np.abs(cells)
+        if self.product:
+            with np.errstate(all="ignore"):
+                slack = np.nan_to_num(np.abs(value) * np.expm1(rounding[:, 1:] / np.abs(cells[:, 1:]) @ weights))
+        else:
+            slack = rounding[:, 1:] @ weights
+        return np.abs(value - cells[:, 0]) > slack + rounding[:, 0]
+
+    def contradicted(self, cells: np.ndarray, columns: Columns) -> np.ndarray:
+        return np.abs(self._own.solve(cells, 0) - cells[:, 0]) > _BREACH * columns[0].seen.std()
+
+    def narrowed(self, lower: np.ndarray, upper: np.ndarray, columns: Columns) -> Limits:
+        return self._own.narrowed(lower, upper)
+
+    def derived(self, cells: np.ndarray, free: np.ndarray, columns: Columns) -> np.ndarray:
+        value = self._own.solve(cells, 0)
+        return np.column_stack([np.where(free[:, 0] & ~np.isnan(value), value, cells[:, 0]), cells[:, 1:]])
 
 
 def parse_relation(formula: str, columns: Iterable[Hashable]) -> Relation:

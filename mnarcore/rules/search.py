@@ -2,31 +2,57 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 
+from mnarcore.rules.base import MIN_ROWS, Rows, Rule, is_borne_out, tolerated
+from mnarcore.rules.columns import recorded_step
 from mnarcore.rules.formula import Relation
 from mnarcore.statistics.sampling import representative_rows
 
+Derived = TypeVar("Derived", bound=Rule)
+
 _SEARCH_ROWS = 400
-_MIN_ROWS = 12
-_MAX_TERMS = 8
-# A few typing errors do not undo a formula.
-_MUST_HOLD = 0.98
+# The items of a scale, whose weights are plain, may be many more.
+_MAX_TERMS, _MAX_ITEMS = 8, 24
 # Rounding must be small beside the spread of the result, or any loose fit would pass for exact.
 _MAX_RESIDUAL = 0.12
 # A small difference of large terms would magnify their errors, so such a relation is solved for another member.
 _MAX_GAIN = 1.6
 
 
-def search(values: np.ndarray, names: Sequence[Hashable]) -> list[Relation]:
-    """The weighted sums, products and ratios among the columns of a matrix with NaN in its gaps."""
-    if len(values) < _MIN_ROWS or values.shape[1] < 2:
+def find_formulas(rows: Rows) -> list[Relation]:
+    """The weighted sums, products and ratios among the quantities, and the totals of yes/no items."""
+    # A formula could put a censored value outside its limits.
+    numbers = [j for j, column in enumerate(rows.columns) if column.kind == "number" and not column.censored]
+    quantities = [j for j in numbers if rows.columns[j].is_quantity]
+    whole = [j for j in numbers if rows.columns[j].precision == 1 and rows.columns[j].distinct <= 4 * _MAX_ITEMS]
+    names = [column.name for column in rows.columns]
+    options = _search(rows.values[:, quantities], [names[j] for j in quantities], (False, True))
+    if set(whole) - set(quantities):
+        # Apart from the others, since many yes/no columns would crowd out the terms of a formula.
+        options += _search(rows.values[:, whole], [names[j] for j in whole], (False,))
+    kept = []
+    for relation in options:
+        places = [names.index(name) for name in relation.columns]
+        cells, columns = rows.values[:, places], [rows.columns[j] for j in places]
+        cells = cells[~np.isnan(cells).any(axis=1)]
+        if relation.in_whole_steps(columns):
+            fits = is_borne_out(relation.broken(cells, columns).sum(), cells[:, 0])
+        else:
+            fits = all(column.is_quantity for column in columns)
+        kept += [relation] * bool(fits and columns[0].is_quantity)
+    return _independent(kept, names)
+
+
+def _search(values: np.ndarray, names: Sequence[Hashable], forms: Sequence[bool]) -> list[Relation]:
+    """Every way of writing each formula, the likeliest first. A form is whether it is a product."""
+    if len(values) < MIN_ROWS or values.shape[1] < 2:
         return []
-    values = values[representative_rows(values, 10 * _SEARCH_ROWS)]
     few = values[representative_rows(values, _SEARCH_ROWS)] if len(values) > _SEARCH_ROWS else values
     found: list[tuple[tuple[float, ...], list[int], Relation]] = []
-    for product in (False, True):
+    for product in forms:
         for members in _suspects(_logarithm(few) if product else few):
             if any(set(known) <= set(members) for _, known, _ in found):
                 continue
@@ -35,10 +61,12 @@ def search(values: np.ndarray, names: Sequence[Hashable]) -> list[Relation]:
                 # Shares of a count that can be zero: one zero would force the others to zero, or to infinity.
                 continue
             cells = cells[(cells > 0).all(axis=1) if product else ~np.isnan(cells).any(axis=1)]
-            steps = np.array([_recorded_step(values[:, j]) for j in members])
+            if len(cells) < MIN_ROWS or not np.ptp(cells, axis=0).all():
+                continue
+            steps = np.array([recorded_step(values[:, j]) for j in members])
             options = _formulas(cells, steps, [names[j] for j in members], product)
             found += [(rank, members, relation) for rank, relation in options]
-    return _independent([relation for *_, relation in sorted(found, key=lambda item: item[0])], names)
+    return [relation for *_, relation in sorted(found, key=lambda item: item[0])]
 
 
 def _logarithm(values: np.ndarray) -> np.ndarray:
@@ -56,7 +84,7 @@ def _ordinary(values: np.ndarray) -> np.ndarray:
 
 def _suspects(values: np.ndarray) -> list[list[int]]:
     """Small sets of columns of which one is all but a linear function of the others, smallest first."""
-    usable = np.flatnonzero((~np.isnan(values)).sum(axis=0) >= _MIN_ROWS)
+    usable = np.flatnonzero((~np.isnan(values)).sum(axis=0) >= MIN_ROWS)
     if len(usable) < 2:
         return []
     seen = _ordinary(values[:, usable])
@@ -79,7 +107,7 @@ def _complete_block(seen: np.ndarray, target: int, closeness: np.ndarray) -> tup
     order = np.argsort(-np.round((closeness + 0.3) * present.mean(axis=0) ** 2, 9), kind="stable")
     order = order[order != target][:60]
     complete = np.logical_and.accumulate(present[:, order], axis=1)
-    count = int((complete.sum(axis=0) >= _MIN_ROWS + 1.5 * np.arange(len(order))).sum())
+    count = int((complete.sum(axis=0) >= MIN_ROWS + 1.5 * np.arange(len(order))).sum())
     return rows[complete[:, count - 1]] if count else rows, order[:count]
 
 
@@ -114,24 +142,14 @@ def _explain(block: np.ndarray) -> list[int]:
             (inverse - np.outer(inverse[drop], inverse[drop]) / inverse[drop, drop])[rest][:, rest],
             kept[rest],
         )
-    return list(kept[1:] - 1) if len(kept) <= _MAX_TERMS + 1 else []
-
-
-def _recorded_step(column: np.ndarray) -> float:
-    """The unit of the last recorded decimal, or else the least difference between two values."""
-    levels = np.unique(column[~np.isnan(column)])
-    least = np.diff(levels).min()
-    for step in 10.0 ** -np.arange(7):
-        if step <= 1.001 * least and np.abs(levels / step - np.round(levels / step)).max() < 1e-3:
-            return float(step)
-    return float(least)
+    return list(kept[1:] - 1) if len(kept) <= _MAX_ITEMS + 1 else []
 
 
 def _formulas(
     cells: np.ndarray, steps: np.ndarray, names: list[Hashable], product: bool
 ) -> Iterator[tuple[tuple[float, ...], Relation]]:
     """The relation solved for each member that it gives closely, with a rank that puts the likeliest result first."""
-    if len(cells) < _MIN_ROWS + len(names):
+    if len(cells) < MIN_ROWS + len(names):
         return
     line = np.log(cells) if product else cells
     rounding = (steps / 2 + 1e-6 * np.abs(cells)) / (cells if product else 1)
@@ -140,14 +158,16 @@ def _formulas(
         if (fitted := _trimmed_regression(line[:, others], line[:, result])) is None:
             continue
         neat = np.array([float(Fraction(weight).limit_denominator(2 if product else 4)) for weight in fitted])
-        for weights in [neat] if product else [neat, _rounded(fitted, 3), _rounded(fitted, 10)]:
+        for weights in (
+            [neat] if product or len(names) > _MAX_TERMS + 1 else [neat, _rounded(fitted, 3), _rounded(fitted, 10)]
+        ):
             offsets = line[:, result] - line[:, others] @ weights
             slack = rounding[:, result] + rounding[:, others] @ np.abs(weights)
             middle = np.exp(np.median(offsets)) if product else np.median(offsets)
             for constant in [float(product), *(float(_rounded(middle, digits)) for digits in (1, 3, 10))]:
                 error = np.abs(offsets - (np.log(constant) if product else constant))
                 holds = error <= slack
-                if holds.mean() >= _MUST_HOLD:
+                if (~holds).sum() <= tolerated(len(holds)):
                     break
             else:
                 continue
@@ -155,10 +175,12 @@ def _formulas(
             close = np.sqrt((error[holds] ** 2).mean()) < _MAX_RESIDUAL * spreads[result]
             if close and weights.all() and (np.abs(weights) * spreads[others]).max() < _MAX_GAIN * spreads[result]:
                 # The column that was worked out from the others is off by its own rounding alone.
-                inexact = (error <= 1.001 * rounding[:, result]).mean() < _MUST_HOLD
+                inexact = (error > 1.001 * rounding[:, result]).sum() > tolerated(len(error))
                 awkward = (weights is not neat) + (not product and (weights < 0).any())
                 terms = tuple(name for name, other in zip(names, others, strict=True) if other)
-                relation = Relation(names[result], terms, tuple(map(float, weights)), float(constant), product)
+                relation = Relation(
+                    names[result], terms, tuple(map(float, weights)), float(constant), product, found=True
+                )
                 yield (float(inexact), float(awkward), len(names), -result), relation
             break
 
@@ -197,15 +219,15 @@ def _independent(options: list[Relation], names: Sequence[Hashable]) -> list[Rel
     return in_order(chosen) or []
 
 
-def in_order(relations: list[Relation]) -> list[Relation] | None:
-    """The relations with each after those that give its terms; None if two share a result or they run in a circle."""
-    waiting = {relation.result: relation for relation in relations}
-    if len(waiting) < len(relations):
+def in_order(rules: list[Derived]) -> list[Derived] | None:
+    """Each rule after those that give its terms; None if two give the same column, or they run in a circle."""
+    waiting = {rule.columns[0]: rule for rule in rules}
+    if len(waiting) < len(rules):
         return None
     ordered = []
     while waiting:
-        ready = [relation for relation in waiting.values() if waiting.keys().isdisjoint(relation.terms)]
+        ready = [rule for rule in waiting.values() if waiting.keys().isdisjoint(rule.columns[1:])]
         if not ready:
             return None
-        ordered += [waiting.pop(relation.result) for relation in ready]
+        ordered += [waiting.pop(rule.columns[0]) for rule in ready]
     return ordered

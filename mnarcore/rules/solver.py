@@ -1,10 +1,12 @@
-"""Making relations hold in a matrix: computing the cells that follow from others, and reconciling estimates."""
+"""The arithmetic of a formula: the cells that follow from others, and estimates reconciled with it."""
 
 from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mnarcore.rules.formula import Relation
+if TYPE_CHECKING:
+    from mnarcore.rules.formula import Relation
 
 _SWEEPS = 40
 
@@ -12,7 +14,7 @@ _SWEEPS = 40
 class Equation:
     """A relation on matrix columns, as Σ weight · f(value) + constant = 0, with f the logarithm for a product."""
 
-    def __init__(self, relation: Relation, names: Sequence[Hashable]) -> None:
+    def __init__(self, relation: "Relation", names: Sequence[Hashable]) -> None:
         self.product = relation.product
         self.members = np.array([names.index(name) for name in relation.columns])
         self.weights = np.array([-1, *relation.weights])
@@ -30,45 +32,45 @@ class Equation:
                 value = cells[..., others] @ weights - self.constant / self.weights[member]
         return np.where(np.isfinite(value), value, np.nan)
 
+    def narrowed(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The limits that the other members' limits set to each; NaN where they set none."""
+        low, high = np.empty((2, *lower.shape))
+        unknown = lower < upper
+        with np.errstate(all="ignore"):
+            ends = np.array([lower, upper])
+            if self.product:
+                ends = np.where(((lower >= 0) & (upper > 0)).all(axis=1, keepdims=True), np.log(ends), np.nan)
+            shares = np.where(self.weights > 0, ends, ends[::-1]) * self.weights
+            for member, weight in enumerate(self.weights):
+                rest = -(np.delete(shares, member, axis=2).sum(axis=2) + self.constant) / weight
+                rest = rest[::-1] if weight > 0 else rest
+                alone = unknown.sum(axis=1) == unknown[:, member]
+                limits = np.where(alone, self.solve(lower, member), np.exp(rest) if self.product else rest)
+                low[:, member], high[:, member] = limits
+        return low, high
 
-def compute(values: np.ndarray, equations: list[Equation], limits: np.ndarray) -> np.ndarray:
-    """A copy of `values` with every gap filled that follows from known cells, within the (lower, upper) `limits`."""
-    values, gaps = values.copy(), -1
-    while equations and gaps != (gaps := np.isnan(values).sum()):
-        for equation in equations:
-            cells = values[:, equation.members]
-            lone = np.isnan(cells) & (np.isnan(cells).sum(axis=1, keepdims=True) == 1)
-            for member, j in enumerate(equation.members):
-                rows = lone[:, member]
-                values[rows, j] = np.clip(equation.solve(cells[rows], member), *limits[j])
-    return values
 
+def reconcile(table: np.ndarray, free: np.ndarray, equations: list[Equation], scales: np.ndarray) -> None:
+    """Make the equations hold, in place, changing only the `free` cells.
 
-def reconcile(
-    tables: np.ndarray, free: np.ndarray, equations: list[Equation], scales: np.ndarray, limits: np.ndarray
-) -> None:
-    """Make the equations hold in a stack of tables, in place, changing only the `free` cells.
-
-    A free result is computed from its terms. One that is known, or that would leave its `limits`, moves its free terms
-    instead, each in proportion to its variance (`scales` squared): that is how a normal is conditioned on a sum.
+    A free result is computed from its terms. One that is known moves its free terms instead, each in proportion to its
+    variance (`scales` squared): that is how a normal is conditioned on a sum.
     """
     terms = {j for equation in equations for j in equation.members[1:]}
     for sweep in range(_SWEEPS):
         settled = True
         for equation in equations:
             members = equation.members
-            rows = np.flatnonzero(free[:, members].any(axis=1))[:, None]
-            cells, movable = tables[:, rows, members], free[rows, members]
+            rows = np.flatnonzero(free[:, members].any(axis=1) & ~np.isnan(table[:, members]).any(axis=1))[:, None]
+            cells, movable = table[rows, members], free[rows, members]
             value, spreads = equation.solve(cells, 0), movable * scales[members]
             # A result that another equation has moved is not simply put back.
             if sweep == 0 or members[0] not in terms:
-                computed = movable[:, 0] & ~np.isnan(value)
-                cells[..., 0], spreads[:, 0] = np.where(computed, value.clip(*limits[members[0]]), cells[..., 0]), 0
-            broken = ~(np.abs(value - cells[..., 0]) <= 1e-9 * scales[members[0]])
+                cells[:, 0], spreads[:, 0] = np.where(movable[:, 0] & ~np.isnan(value), value, cells[:, 0]), 0
+            broken = ~(np.abs(value - cells[:, 0]) <= 1e-9 * scales[members[0]]) & spreads.any(axis=1)
             if broken.any():
-                moved = np.clip(_project(equation, cells, spreads), *limits[members].T)
-                cells, settled = np.where(broken[..., None] & movable, moved, cells), False
-            tables[:, rows, members] = cells
+                cells, settled = np.where(broken[:, None] & movable, _project(equation, cells, spreads), cells), False
+            table[rows, members] = cells
         if settled:
             break
 

@@ -147,7 +147,7 @@ def run_check(table: Table, settings: Settings, runner: Runner | None = None) ->
         )
     runs = {}
     for method in chosen.methods:
-        filler = configure_filler(method, table, settings, frame)
+        filler = configure_filler(method, table, settings, frame, scored=True)
         if relations and accepts(method, "relations"):
             if settings.assumptions.use_relations and not chosen.drop_related:
                 runs[method, True] = filler

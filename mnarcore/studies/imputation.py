@@ -1,12 +1,13 @@
 """Completing the chosen variables with one method, or with several side by side."""
 
-from collections.abc import Sequence
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
 
 from mnarcore import progress
 from mnarcore.dictionary import Described
@@ -15,6 +16,7 @@ from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler
 from mnarcore.imputers import METHODS
 from mnarcore.studies.selection import (
+    accepts,
     also_filled,
     configure_filler,
     measurements,
@@ -33,7 +35,8 @@ class Imputation:
     """The variables before and after, with the fitted imputer, whose attributes depend on the method.
 
     `completed` has every recorded cell as it was, and is blank where a value does not apply. `afterwards` holds the
-    columns that were filled from those, and `values` the variables as the imputer saw them.
+    columns that were filled from those, and `values` the variables as the imputer saw them. `rounded` has the columns
+    that rules tie, rounded so that those still hold.
     """
 
     method: str
@@ -43,11 +46,16 @@ class Imputation:
     afterwards: pd.DataFrame = field(default_factory=pd.DataFrame)
     values: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     filler: Any = field(default=None, repr=False)
+    rounded: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     @property
     def for_file(self) -> pd.DataFrame:
         """Every column that has filled cells, for `completed_bytes`."""
         return self.completed.assign(**self.afterwards)
+
+    def to_write(self, rounded: bool) -> pd.DataFrame:
+        """The same or, for a file whose filled values are to be rounded, with the rules holding after that."""
+        return self.for_file.assign(**self.rounded) if rounded else self.for_file
 
     @cached_property
     def filled(self) -> pd.DataFrame:
@@ -76,24 +84,36 @@ class Imputation:
         return self.completed[column][self.filled[column] & unknown]
 
 
-def _complete(filler: Filler, frame: pd.DataFrame) -> tuple[Filler, pd.DataFrame]:
-    with progress.stage(0, 0.7):
+def _complete(filler: Filler, frame: pd.DataFrame, *settled: pd.DataFrame) -> tuple[Filler, pd.DataFrame, pd.DataFrame]:
+    """The fitted filler, the completed frame, and the columns that rules tie, rounded.
+
+    `settled` are the last two of an earlier fit, which the fills that rules tie to them must agree with.
+    """
+    with progress.stage(0, 0.7), warnings.catch_warnings():
+        # The result says so.
+        warnings.simplefilter("ignore", ConvergenceWarning)
         fitted = filler.fit(frame)
+    tied = [name for name in frame if name in fitted.rules.book.names]
+    exact, coarse = (
+        frame.assign(**{name: each[name] for name in tied if name in each})
+        for each in ([settled[0], settled[0].assign(**settled[1])] if settled else [frame, frame])
+    )
     with progress.stage(0.7, 1):
-        return fitted, fitted.for_file(frame, fitted.transform(frame))
+        completed = fitted.for_file(exact, fitted.transform(exact))
+    return fitted, completed, fitted.rounded(coarse, completed)[tied]
 
 
-def _imputations(
-    table: Described, settings: Settings, methods: Sequence[str], runner: Runner | None, activity: str
-) -> list[Imputation]:
-    frame = select_variables(table, settings)
-    tasks = [(configure_filler(method, table, settings, frame), frame) for method in methods]
-    return [
-        Imputation(
-            method, fitted.imputer, table.frame[frame.columns], table.as_recorded(filled), values=frame, filler=fitted
-        )
-        for method, (fitted, filled) in zip(methods, run_tasks(_complete, tasks, runner, activity), strict=True)
-    ]
+def _imputation(table: Described, method: str, frame: pd.DataFrame, outcome: tuple[Any, ...]) -> Imputation:
+    fitted, filled, rounded = outcome
+    return Imputation(
+        method,
+        fitted.imputer,
+        table.frame[frame.columns],
+        table.as_recorded(filled),
+        values=frame,
+        filler=fitted,
+        rounded=table.as_recorded(rounded),
+    )
 
 
 def run_imputation(table: Table, settings: Settings, runner: Runner | None = None) -> Imputation:
@@ -122,16 +142,20 @@ def run_imputation(table: Table, settings: Settings, runner: Runner | None = Non
     """
     table, settings = prepare(table, settings)
     late = also_filled(table, settings)
+    frame = select_variables(table, settings)
     with progress.stage(0, 0.5 if late else 1):
-        [imputation] = _imputations(table, settings, [settings.method], runner, "Filling the gaps")
+        task = (configure_filler(settings.method, table, settings, frame), frame)
+        [first] = run_tasks(_complete, [task], runner, "Filling the gaps")
+    imputation = _imputation(table, settings.method, frame, first)
     if not late:
         return imputation
-    # A fit of their own, so that what they know of the outcome cannot reach the variables.
-    frame = table.values[[*imputation.values, *late]]
-    task = (configure_filler(settings.method, table, settings, frame), frame)
+    # A fit of their own, so that what they know of the outcome reaches the variables only through a rule.
+    frame = table.values[[*frame, *late]]
+    second = (configure_filler(settings.method, table, settings, frame), frame, *first[1:])
     with progress.stage(0.5, 1):
-        [(_, filled)] = run_tasks(_complete, [task], runner, "Filling the later columns")
-    return replace(imputation, afterwards=table.as_recorded(filled[late]))
+        [(_, filled, rounded)] = run_tasks(_complete, [second], runner, "Filling the later columns")
+    rounded = imputation.rounded.assign(**table.as_recorded(rounded[rounded.columns.intersection(late)]))
+    return replace(imputation, afterwards=table.as_recorded(filled[late]), rounded=rounded)
 
 
 def run_side_by_side(table: Table, settings: Settings, runner: Runner | None = None) -> list[Imputation]:
@@ -139,7 +163,15 @@ def run_side_by_side(table: Table, settings: Settings, runner: Runner | None = N
     table, settings = prepare(table, settings)
     if not settings.output.side_by_side:
         raise InputError("Choose at least one method to compare.")
-    return _imputations(table, settings, settings.output.side_by_side, runner, "Filling the gaps with each method")
+    frame, methods = select_variables(table, settings), settings.output.side_by_side
+    # A method that knows no rules is compared as its authors made it.
+    bare = settings.set("assumptions.use_relations", False)
+    tasks = [
+        (configure_filler(method, table, settings if accepts(method, "relations") else bare, frame), frame)
+        for method in methods
+    ]
+    outcomes = run_tasks(_complete, tasks, runner, "Filling the gaps with each method")
+    return [_imputation(table, method, frame, outcome) for method, outcome in zip(methods, outcomes, strict=True)]
 
 
 def summarise_filled(imputation: Imputation) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """From a table and the user's choices to what a study works on: the variables, and imputers set up for them."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from mnarcore.errors import InputError
 from mnarcore.filling import Context, Filler
 from mnarcore.imputers import METHODS, make_imputer
 from mnarcore.imputers.relations import Relation, find_relations, parse_relation
+from mnarcore.studies.rules import context_with_witnesses, told_of_rules
 from mnarcore.studies.settings import LEVEL, Settings
 from mnarcore.tables import Question, Table, guess_positive
 from mnarcore.tables.doubts.redcap import INSTANCE, own_column
@@ -167,9 +169,16 @@ def also_filled(table: Described, settings: Settings) -> list[str]:
 
 
 def exact_relations(frame: pd.DataFrame, settings: Settings, column: str) -> list[Relation]:
-    """The declared and the found relations in which a column takes part."""
-    declared = [parse_relation(formula, frame.columns) for formula in settings.assumptions.relations]
+    """The declared and the found formulas in which a column takes part."""
+    declared = []
+    for text in settings.assumptions.relations:
+        # The other forms of rule, and those on other columns, have been checked where the imputers are set up.
+        with suppress(InputError):
+            declared.append(parse_relation(text, frame.columns))
     by_members = {frozenset(relation.columns): relation for relation in (*find_relations(frame), *declared)}
+    for text in settings.assumptions.dropped_relations:
+        with suppress(InputError):
+            by_members.pop(frozenset(parse_relation(text, frame.columns).columns), None)
     return [relation for members, relation in by_members.items() if column in members]
 
 
@@ -179,9 +188,18 @@ def accepts(method: str, parameter: str) -> bool:
 
 
 def configure_filler(
-    method: str, table: Described, settings: Settings, features: pd.DataFrame, *, predicting: bool = False
+    method: str,
+    table: Described,
+    settings: Settings,
+    features: pd.DataFrame,
+    *,
+    predicting: bool = False,
+    scored: bool = False,
 ) -> Filler:
-    """An unfitted imputer for these variables, told the dictionary and whichever assumptions it understands."""
+    """An unfitted imputer for these variables, told the dictionary and whichever assumptions it understands.
+
+    Rules may draw on the table's other columns, unless it is `predicting` or is to be `scored` against other methods.
+    """
     assumptions = settings.assumptions
     numeric = {name: table.variables[name] for name in features.select_dtypes("number").columns}
     by_level = accepts(method, "kinds")
@@ -197,10 +215,12 @@ def configure_filler(
         "bounds": {name: (v.lower, v.upper) for name, v in numeric.items() if (v.lower, v.upper) != (None, None)},
         "trusted": {name: variable.real for name, variable in numeric.items() if variable.real} or None,
         "mechanisms": mechanisms or None,
-        "relations": (list(assumptions.relations) or "auto") if assumptions.use_relations else None,
+        "relations": "auto" if assumptions.use_relations else None,
     }
     parameters = {name: value for name, value in offered.items() if accepts(method, name)}
     for name, value in assumptions.tuning.get(method, {}).items():
         parameters[name] = int(value) if name == "rank" else value
     imputer = make_imputer(method, random_state=settings.seed, **parameters)
-    return Filler(imputer, Context.of(table, list(features.columns)), earlier_only=predicting)
+    told, columns = told_of_rules(table, settings), list(features.columns)
+    context = Context.of(table, columns) if predicting or scored else context_with_witnesses(table, told, columns)
+    return Filler(imputer, context, earlier_only=predicting, told=told)

@@ -1,14 +1,16 @@
 """The adaptive method's matrix: one column for each variable, whatever its kind, and then the auxiliary columns."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mnarcore.adaptive.data import Data
 from mnarcore.errors import InputError
 from mnarcore.imputers.adaptive.auxiliary import Auxiliary
 from mnarcore.imputers.encoding import MAX_DECLARED_CATEGORIES, Block, Encoding, as_numbers, table_positions
+from mnarcore.rules.columns import Sheet
 
 KINDS = ("measurement", "score", "category")
 
@@ -16,17 +18,27 @@ KINDS = ("measurement", "score", "category")
 class CodedEncoding(Encoding):
     """Numbers stand for themselves, and any other level for its place among `Block.levels`, in order for a score.
 
-    `kinds` gives the kind of each column that varies.
+    `kinds` gives the kind of each column that varies. The matrix ends with the `witnesses`, which only rules can see:
+    the columns named as such, and those of dates.
     """
 
-    def __init__(self, frame: pd.DataFrame, kinds: Mapping[Any, str] | None, auxiliary: Auxiliary) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, kinds: Mapping[Any, str] | None, auxiliary: Auxiliary, witnesses: Any = None
+    ) -> None:
         given = table_positions(frame.columns, kinds, "kinds")
         self._declared = {frame.columns[position]: kind for position, kind in given.items()}
         for name, kind in self._declared.items():
             if not (isinstance(kind, str) and kind in KINDS):
                 raise InputError(f"The kind of '{name}' must be one of {', '.join(KINDS)}, not {kind!r}.")
         self.auxiliary, self.kinds = auxiliary, dict[Hashable, str]()
-        super().__init__(frame, optional=auxiliary.names)
+        if isinstance(witnesses, str) or not isinstance(witnesses, Collection | None):
+            raise InputError("The setting 'witnesses' must be a list of columns.")
+        named = set(frame.columns[list(table_positions(frame.columns, dict.fromkeys(witnesses or ()), "witnesses"))])
+        seen = [
+            name in named or (kind.kind == "M" and name not in auxiliary.names) for name, kind in frame.dtypes.items()
+        ]
+        self.witnesses = Sheet(frame.loc[:, seen])
+        super().__init__(frame, optional=auxiliary.names | named)
         self.variables = [block for block in self.blocks if block.span.stop > block.span.start]
         for block in self.variables:
             if block.name in auxiliary.censored and (not block.numeric or self.kinds[block.name] == "category"):
@@ -63,7 +75,12 @@ class CodedEncoding(Encoding):
         return np.array(block.levels if block.numeric else range(len(block.levels)), dtype=float)
 
     def encode(self, frame: pd.DataFrame) -> np.ndarray:
-        return np.hstack([super().encode(frame), self.auxiliary.encode(frame)])
+        return np.hstack([super().encode(frame), self.auxiliary.encode(frame), self.witnesses.encode(frame)])
+
+    def data(self, matrix: np.ndarray, *, witnessed: bool = True) -> Data:
+        """The rows of an encoded matrix, with the witnesses after the variables or without them."""
+        own, witnesses = np.hsplit(matrix, [matrix.shape[1] - len(self.witnesses.columns)])
+        return self.auxiliary.data(own, self.names).extended(list(witnesses.T) if witnessed else [])
 
     def encoded(self, block: Block, column: pd.Series) -> np.ndarray:
         if block.numeric and self.kinds[block.name] != "category":
@@ -82,11 +99,3 @@ class CodedEncoding(Encoding):
 
     def real_gaps(self, frame: pd.DataFrame, block: Block) -> np.ndarray:
         return super().real_gaps(frame, block) & self.auxiliary.applies(frame, block.name)
-
-    def quantities(self) -> list[int]:
-        """The matrix columns that a formula may use."""
-        return [
-            j
-            for j, block in enumerate(self.variables)
-            if block.numeric and self.kinds[block.name] != "category" and len(block.levels) != 2
-        ]

@@ -17,22 +17,24 @@ from mnarcore.adaptive.structure.visits import find_constants
 from mnarcore.errors import InputError
 from mnarcore.imputers.adaptive import verdicts
 from mnarcore.imputers.adaptive.account import Account
+from mnarcore.imputers.adaptive.assembly import Assembly
 from mnarcore.imputers.adaptive.auxiliary import Auxiliary
 from mnarcore.imputers.adaptive.encoding import CodedEncoding
-from mnarcore.imputers.adaptive.formulas import Formulas, relations_in_force
+from mnarcore.imputers.adaptive.in_force import notes_on, rulebook, with_the_ruled
 from mnarcore.imputers.adaptive.intervals import interval_ends
+from mnarcore.imputers.adaptive.ruled import draws_within, fill_within
 from mnarcore.imputers.adaptive.settings import describe_variables
 from mnarcore.imputers.base import MODEL_THE_MECHANISM, BaseImputer, Bounds
 from mnarcore.imputers.notes import ImputationWarning, quoted
+from mnarcore.rules.base import Rule
 from mnarcore.rules.formula import Relation
-from mnarcore.rules.solver import Equation
 
 
 class AdaptiveImputer(BaseImputer):
     """Warped, jointly normal rows, in which each column's gaps may depend on the missing value itself.
 
-    The columns that `censored`, `applicable`, `patient`, `time` and `centre` name are auxiliary: they are never filled
-    or changed, and new rows may lack them.
+    The columns that `censored`, `applicable`, `patient`, `time`, `centre` and `witnesses` name are auxiliary: they are
+    never filled or changed, and new rows may lack them.
 
     Parameters
     ----------
@@ -43,7 +45,8 @@ class AdaptiveImputer(BaseImputer):
         A slope to hold fixed instead, in log-odds of being missing per observed standard deviation; 0 is ignorable.
         With "level:X" it is the log odds ratio of being missing at that level.
     relations : "auto", None or list of str, default "auto"
-        Find exact sums and ratios, use none, or use formulas such as "shock_index = hr / sbp".
+        Find the table's rules, use none, or use those listed, such as "shock_index = hr / sbp" or "icu_days <= stay".
+        With "auto" in the list, the others are found too.
     bounds : mapping of column to (lower, upper), optional
         Physical limits, with None for an open end. Without an entry, a column that is never negative has a floor of 0.
     kinds : mapping of column to "measurement", "score" or "category", optional
@@ -60,6 +63,8 @@ class AdaptiveImputer(BaseImputer):
         Whether a row is filled without the patient's later rows, as a prediction must be.
     centre : column, optional
         The hospital or laboratory, whose own level in each variable is learnt.
+    witnesses : list of columns, optional
+        Columns that only rules may use, as those of dates are.
     trusted : mapping of column to values or True, optional
         Values, or all of a column's, that are real however far they lie from the rest.
     ignorable : bool, default False
@@ -75,8 +80,8 @@ class AdaptiveImputer(BaseImputer):
     ----------
     verdicts_ : DataFrame
         One row per incomplete column: its mechanism, the evidence, and both in plain words.
-    relations_ : list of Relation
-        The relations in force.
+    rules_, relations_ : list
+        The rules in force, and the formulas among them.
     objective_history_ : array
         Minus the log pseudo-likelihood per row, which need not fall at every iteration.
 
@@ -108,7 +113,7 @@ class AdaptiveImputer(BaseImputer):
         *,
         mechanisms: Mapping[Any, str] | None = None,
         slopes: Mapping[Any, float] | None = None,
-        relations: str | Sequence[str] | None = "auto",
+        relations: str | Sequence[str | Rule] | None = "auto",
         bounds: Bounds | None = None,
         kinds: Mapping[Any, str] | None = None,
         censored: Mapping[Any, tuple[Hashable, Hashable]] | None = None,
@@ -117,6 +122,7 @@ class AdaptiveImputer(BaseImputer):
         time: Hashable | None = None,
         earlier_only: bool = False,
         centre: Hashable | None = None,
+        witnesses: Collection[Hashable] | None = None,
         trusted: Mapping[Any, Collection[float] | bool] | None = None,
         ignorable: bool = False,
         tol: float = 0.01,
@@ -134,13 +140,14 @@ class AdaptiveImputer(BaseImputer):
         self.time = time
         self.earlier_only = earlier_only
         self.centre = centre
+        self.witnesses = witnesses
         self.trusted = trusted
         self.ignorable = ignorable
         self.tol = tol
         self.max_iter = max_iter
 
     def _make_encoding(self, frame: pd.DataFrame) -> CodedEncoding:
-        return CodedEncoding(frame, self.kinds, Auxiliary(frame, self.get_params(deep=False)))
+        return CodedEncoding(frame, self.kinds, Auxiliary(frame, self.get_params(deep=False)), self.witnesses)
 
     def _learn(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
         frame, values = super()._learn(X)
@@ -148,6 +155,7 @@ class AdaptiveImputer(BaseImputer):
         if self._encoding.names:
             self._rates[self._encoding.sources] = self._own_rates
         else:
+            self.rules_: list[Rule] = []
             self.relations_: list[Relation] = []
             self.objective_history_, self.verdicts_ = np.empty(0), verdicts.as_table({})
             self._record_convergence(0, True)
@@ -155,27 +163,27 @@ class AdaptiveImputer(BaseImputer):
 
     def _fit(self, values: np.ndarray) -> None:
         encoding, settings, names = self._encoding, self.get_params(deep=False), self._encoding.names
-        data = encoding.auxiliary.data(values, names)
-        variables = describe_variables(settings, encoding, data, self._bounds, find_constants(data))
+        plain, data = encoding.data(values, witnessed=False), encoding.data(values)
+        variables = describe_variables(settings, encoding, plain, self._bounds, find_constants(plain))
         self._seed = int(np.random.default_rng(self.random_state).integers(2**32))
-        self.relations_, notes = relations_in_force(self.relations, data, encoding)
-        equations = [Equation(relation, names) for relation in self.relations_]
-        self._formulas = Formulas(equations, variables, data, self.earlier_only)
+        book = rulebook(settings, data, encoding, self._bounds)
+        self.rules_, self.relations_ = book.rules, [rule for rule in book.rules if isinstance(rule, Relation)]
+        self._assembly = Assembly(book, variables, data, self.earlier_only)
 
-        known, modelled = self._formulas.known(data), self._formulas.modelled
-        seen, variables = known.columns(modelled), [variables[j] for j in modelled]
+        known, recasting = self._assembly.known(data), self._assembly.recasting
+        seen, modelled, variables = self._assembly.for_model(known), recasting.sources, recasting.variables
         fitted = fit_model(seen, variables, earlier_only=self.earlier_only, tol=self.tol, max_iter=self.max_iter)
         self._model, self.objective_history_ = fitted.model, np.array(fitted.result.objective)
-        self._own_rates = known.absent.sum(axis=0) / np.maximum((~known.exempt).sum(axis=0), 1)
+        self._own_rates = plain.absent.sum(axis=0) / np.maximum((~plain.exempt).sum(axis=0), 1)
 
         account = Account(fitted, seen, [names[j] for j in modelled], self.relations_, settings)
-        found = account.verdicts([names[j] for j in np.flatnonzero(data.absent.any(axis=0))])
+        found = with_the_ruled(account, self._assembly, names, np.flatnonzero(plain.absent.any(axis=0)).tolist())
         self.verdicts_ = verdicts.as_table(found)
-        self.notes_ += [*notes, *account.notes(found)]
+        self.notes_ += [*notes_on(book, data.values), *account.notes(found)]
         self._record_convergence(len(fitted.result.objective), fitted.result.converged)
 
     def _known(self, values: np.ndarray) -> Data:
-        return self._formulas.known(self._encoding.auxiliary.data(values, self._encoding.names))
+        return self._assembly.known(self._encoding.data(values))
 
     def _has_gaps(self, values: np.ndarray) -> bool:
         return bool(np.isnan(values[:, : len(self._encoding.names)]).any())
@@ -183,15 +191,14 @@ class AdaptiveImputer(BaseImputer):
     def _fill(self, values: np.ndarray) -> np.ndarray:
         if not self._has_gaps(values):
             return values
-        known = self._known(values)
-        return self._formulas.assemble(known, self._model.fill(known.columns(self._formulas.modelled))[None])[0]
+        return fill_within(self._model, self._assembly, self._known(values))
 
     def _warn_about(self, frame: pd.DataFrame, values: np.ndarray) -> None:
         super()._warn_about(frame, values)
         if self.centre is None:
             return
         auxiliary, names = self._encoding.auxiliary, self._encoding.names
-        data = auxiliary.data(values, names)
+        data = self._encoding.data(values, witnessed=False)
         if len(columns := np.flatnonzero(data.absent[data.centre >= len(auxiliary.centres)].any(axis=0))):
             gaps = f"their gaps in {quoted(names[j] for j in columns)} rest on the other centres, and are less certain"
             message = f"Some rows come from a centre of '{self.centre}' that the imputer has not seen: {gaps}."
@@ -221,7 +228,7 @@ class AdaptiveImputer(BaseImputer):
         if not self._has_gaps(values):
             return self._decode(X, frame, values), self._decode(X, frame, values)
         shares, filled = [(1 - level) / 2, (1 + level) / 2], self._fill(values)
-        ends = interval_ends(self._model, self._formulas, self._known(values), shares, self._seed)
+        ends = interval_ends(self._model, self._assembly, self._known(values), shares, self._seed)
         ends = np.stack([np.fmin(ends[0], filled), np.fmax(ends[1], filled)])
         for j, block in enumerate(self._encoding.variables):
             if self._encoding.kinds[block.name] == "category" and not (block.numeric and len(block.levels) == 2):
@@ -251,9 +258,8 @@ class AdaptiveImputer(BaseImputer):
         self._warn_about(frame, values)
         if not self._has_gaps(values):
             return [self._decode(X, frame, values) for _ in range(m)]
-        known = self._known(values)
-        tables = self._model.draws(known.columns(self._formulas.modelled), Noise(self._seed, int(m), alike))
-        return [self._decode(X, frame, table) for table in self._formulas.assemble(known, tables)]
+        tables = draws_within(self._model, self._assembly, self._known(values), Noise(self._seed, int(m), alike))
+        return [self._decode(X, frame, table) for table in tables]
 
     def missing_probability(self, column: Hashable, values: ArrayLike) -> np.ndarray:
         """The fitted chance that a value goes missing; for a column that is not self-masked, its flat rate.
@@ -276,7 +282,7 @@ class AdaptiveImputer(BaseImputer):
         if self.verdicts_["mechanism"].to_dict().get(column) != "self-masked":
             return np.full(shape, self._rates[position])
         block, (copula, regressions) = self._encoding.variables[self._encoding.names.index(column)], self._model.rows
-        j = list(self._formulas.modelled).index(block.span.start)
+        j = self._assembly.recasting.sources.index(block.span.start)
         cells = np.asarray(values, dtype=float if block.numeric else object).ravel()
         cells = self._encoding.encoded(block, pd.Series(cells, name=column))[:, 0]
         if j in regressions and (masking := regressions[j].masking):

@@ -19,13 +19,15 @@ class Assumptions:
         From a column to when it goes missing: "auto", "high", "low", "both" or "ignorable"; or "level:X" if its level X
         goes missing more often.
     use_relations : bool
-        Whether to compute values that follow exactly from others.
+        Whether filled values keep to the rules of the table: its sums, bands, orders and the like.
     relations : tuple of str
-        Formulas such as "index = hr / sbp". With none, they are found from the data.
+        Rules to hold besides those that are found, such as "index = hr / sbp" or "icu_days <= stay".
     tuning : dict
         From a method's key to its `penalty`, `rank` or `noise_variance`.
     ignorable : bool
         Whether to take it that the recorded data explain every gap, whatever `mechanisms` says.
+    dropped_relations : tuple of str
+        Rules that are not to hold, though the rows bear them out.
     """
 
     mechanisms: dict[str, str] = field(default_factory=dict, metadata={NAMES: COLUMNS})
@@ -33,6 +35,7 @@ class Assumptions:
     relations: tuple[str, ...] = ()
     tuning: dict[str, dict[str, float]] = field(default_factory=dict)
     ignorable: bool = False
+    dropped_relations: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for mechanism in self.mechanisms.values():

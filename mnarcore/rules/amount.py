@@ -1,0 +1,126 @@
+"""An amount that is zero unless something was done."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.stats import hypergeom
+
+from mnarcore.rules.base import FALSE_ALARM, MIN_ROWS, Columns, Limits, Rows, Rule, is_borne_out, tolerated, unsaid
+from mnarcore.rules.columns import Column
+
+_LEAST_ROWS, _LEAST_AMOUNTS = 5, 3
+# Where the flag allows an amount, at least this share of the rows have one; elsewhere, at most that part of the share.
+_USUAL, _LEAK = 0.3, 0.05
+# Without a flag, the zeros must be a heap: a share of the rows, and several times the commonest amount.
+_HEAP_SHARE, _HEAP_RATIO, _HEAP_AMOUNTS = 0.15, 3, 15
+# And the amounts must stand clear of it: a low quantile of theirs, as a share of their median and in recorded steps.
+_LOW_QUANTILE, _CLEAR, _CLEAR_STEPS = 0.02, 0.15, 5
+
+
+@dataclass(frozen=True)
+class ZeroUnless(Rule):
+    """`amount` is zero unless `flag` has this `level`, and then above zero if `both_ways`.
+
+    With no flag it says only that the column is zero or an amount, and not a little of both.
+    """
+
+    amount: Hashable
+    flag: Hashable | None = None
+    level: str | None = None
+    both_ways: bool = False
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        return (self.amount,) if self.flag is None else (self.amount, self.flag)
+
+    def __str__(self) -> str:
+        if self.flag is None:
+            return f"{self.amount} = 0 or an amount"
+        return f"{self.amount} = 0 unless {self.flag}" + (f" = {self.level}" if self.level else "")
+
+    def words(self) -> str:
+        if self.flag is None:
+            return f"'{self.amount}' is either zero or an amount well above it"
+        then = ", and then it is above zero" if self.both_ways else ""
+        return f"'{self.amount}' is zero unless '{self.flag}' is {self.level}{then}"
+
+    def learnt(self, cells: np.ndarray, columns: Columns) -> Self:
+        if columns[0].kind != "number" or columns[0].seen[-1] <= 0:
+            self._refuse(self.amount, "amounts")
+        if self.flag is None:
+            return self
+        flag = columns[1]
+        if len(flag.levels) != 2:
+            self._refuse(self.flag, "two answers, such as yes and no")
+        if (level := flag.spelt(self.level) if self.level else flag.yes) not in flag.levels:
+            self._refuse(self.flag, f"the value '{self.level}'" if self.level else "yes and no, or to be given a value")
+        allowed = cells[(cells[:, 1] == flag.code(level)) & ~np.isnan(cells[:, 0]), 0]
+        return replace(self, level=level, both_ways=bool((allowed == 0).sum() <= tolerated(len(allowed))))
+
+    def broken(self, cells: np.ndarray, columns: Columns) -> np.ndarray:
+        if self.flag is None:
+            return np.zeros(len(cells), dtype=bool)
+        off, on = cells[:, 1] == columns[1].other_than(self.level), cells[:, 1] == columns[1].code(self.level)
+        return (off & (np.abs(cells[:, 0]) > 0)) | (on & (cells[:, 0] == 0) & self.both_ways)
+
+    def narrowed(self, lower: np.ndarray, upper: np.ndarray, columns: Columns) -> Limits:
+        low, high = unsaid(lower)
+        if self.flag is None:
+            return low, high
+        off, on, known = columns[1].other_than(self.level), columns[1].code(self.level), lower[:, 1] == upper[:, 1]
+        low[known & (lower[:, 1] == off), 0] = high[known & (lower[:, 1] == off), 0] = 0
+        low[lower[:, 0] > 0, 1] = high[lower[:, 0] > 0, 1] = on
+        if self.both_ways:
+            low[known & (lower[:, 1] == on), 0] = columns[0].precision
+            low[upper[:, 0] == 0, 1] = high[upper[:, 0] == 0, 1] = off
+        return low, high
+
+
+def find_amounts(rows: Rows) -> list[ZeroUnless]:
+    """For each column with many zeros, the yes/no that explains them best, or else whether they are a heap."""
+    flags = [j for j, column in enumerate(rows.columns) if len(column.levels) == 2]
+    found = []
+    for j, column in enumerate(rows.columns):
+        values = rows.values[:, j]
+        if not column.is_quantity or column.censored or column.seen[0] != 0 or (values == 0).sum() < _LEAST_ROWS:
+            continue
+        if (values > 0).sum() < _LEAST_ROWS or len(np.unique(values[values > 0])) < _LEAST_AMOUNTS:
+            continue
+        options = [option for k in flags if (option := _with_flag(rows, j, k, len(flags)))]
+        if options:
+            found.append(min(options, key=lambda option: option[0])[1])
+        elif np.isnan(values).any() and _is_a_heap(values[~np.isnan(values)], column):
+            found.append(ZeroUnless(column.name, found=True))
+    return found
+
+
+def _with_flag(rows: Rows, j: int, k: int, flags: int) -> tuple[float, ZeroUnless] | None:
+    """The rule, and the share of the rows in which the flag does not tell whether there is an amount."""
+    columns, given = (rows.columns[j], rows.columns[k]), rows.values[rows.values[:, j] > 0, k]
+    counts = {level: np.count_nonzero(given == code) for level, code in columns[1].levels.items()}
+    if min(counts.values()) > tolerated(len(rows.values)):
+        return None
+    level, cells = max(counts, key=counts.__getitem__), rows.pair(j, k)
+    on, some = cells[:, 1] == columns[1].code(level), cells[:, 0] > 0
+    if len(cells) < MIN_ROWS or min(on.sum(), (~on).sum()) < _LEAST_ROWS:
+        return None
+    leaks, usual = int((some & ~on).sum()), some[on].mean()
+    chance = hypergeom.cdf(leaks, len(cells), some.sum(), (~on).sum()) * flags * len(rows.columns)
+    if usual < _USUAL or leaks > min(tolerated(len(cells)), _LEAK * usual * (~on).sum()) or chance > FALSE_ALARM:
+        return None
+    rule = ZeroUnless(columns[0].name, columns[1].name, level, found=True).learnt(cells, columns)
+    if not rule.both_ways and not is_borne_out(leaks, some):
+        return None
+    return float(np.mean(on != some)), rule
+
+
+def _is_a_heap(values: np.ndarray, column: Column) -> bool:
+    amounts, zeros = values[values > 0], np.count_nonzero(values == 0)
+    counts = np.unique(amounts, return_counts=True)[1]
+    if len(column.steps) or len(counts) < _HEAP_AMOUNTS:
+        return False
+    low, middle = np.quantile(amounts, [_LOW_QUANTILE, 0.5])
+    clear = low >= max(_CLEAR * middle, _CLEAR_STEPS * column.precision)
+    return bool(clear and zeros >= max(_HEAP_SHARE * len(values), _HEAP_RATIO * counts.max()))
