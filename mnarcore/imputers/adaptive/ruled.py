@@ -78,7 +78,7 @@ def draws_within(model: AdaptiveModel, assembly: Assembly, known: Data, noise: N
         if noise.alike:
             _reuse(tables, good)
         for attempt, copies in enumerate(() if noise.alike else _COPIES):
-            if len(rows := _whole_patients(known, (~good).any(axis=0))):
+            if len(rows := _whole_patients(known, good.sum(axis=0) < noise.draws)):
                 copies = int(np.clip(_MOST_DRAWN // (len(rows) * noise.draws), 1, copies))
                 again = _copied(known.rows(rows), copies)
                 drawn, obey = assembly.judged(again, model.draws(assembly.for_model(again), noise.of_part(attempt)))
