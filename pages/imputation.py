@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from mnarcore.dashboard import assumptions, controls
+from mnarcore.dashboard import assumptions, controls, rules
 from mnarcore.dashboard.display import download, how_to_reproduce, own_name, show
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.patients import patient_view
@@ -23,6 +23,7 @@ with page("imputation") as visit:
     controls.choice(visit, "Method", "method", controls.method_names())
     show(table, note(METHODS[settings.method].summary))
     assumptions.mechanisms(visit)
+    rules.panel(visit)
     assumptions.advanced(visit)
     result = study_result(visit, run_imputation)
 

@@ -26,9 +26,9 @@ class Told:
     search: bool = True
 
 
-def sheet_of(frame: pd.DataFrame, scores: Collection[str], declared: Collection[Rule]) -> Sheet:
-    """A declared band may name a class that no row has."""
-    further = {rule.result: list(filter(None, rule.levels)) for rule in declared if isinstance(rule, Band)}
+def sheet_of(frame: pd.DataFrame, scores: Collection[str], rules: Collection[Rule]) -> Sheet:
+    """A band may name a class that no row has."""
+    further = {rule.result: list(filter(None, rule.levels)) for rule in rules if isinstance(rule, Band)}
     return Sheet(frame, scores, further)
 
 
@@ -42,17 +42,19 @@ class TableRules:
         centre = None if context.centre is None else context.centre.name
         whole = _joined(context, frame).drop(columns=[centre], errors="ignore")
         scores = [name for name, entry in context.entries.items() if entry.kind == Kind.SCORE]
-        self._sheet = sheet_of(whole if told.search or told.declared else whole[[]], scores, told.declared)
-        columns = [_described(column, context, frame) for column in self._sheet.columns]
+        sheet = sheet_of(whole if told.search or told.declared else whole[[]], scores, told.declared)
+        columns = [_described(column, context, frame) for column in sheet.columns]
         patient = np.arange(len(frame)) if context.visits is None else context.visits["patient"].reindex(frame.index)
-        rows = Rows(self._sheet.encode(whole), columns, np.asarray(patient, dtype=float))
+        rows = Rows(sheet.encode(whole), columns, np.asarray(patient, dtype=float))
         # Such columns, as an outcome or a product of two variables, are there for a model and not in the table.
         added = [name for name in frame if name not in context.entries]
         found = find_rules(rows, formulas_only=added) if told.search else []
         declared = [rule for each in told.declared if (rule := _on_these_rows(each, rows))]
         rules = combined(declared, found, told.dropped)
         self.rules = [rule for rule in rules if any(name in frame for name in rule.columns)]
-        self.book = Rulebook(self.rules, columns)
+        tied = [name for name in whole if any(name in rule.columns for rule in self.rules)]
+        self._sheet = sheet_of(whole[tied], scores, self.rules)
+        self.book = Rulebook(self.rules, [_described(column, context, frame) for column in self._sheet.columns])
         self.witnesses = [column.name for column in self.book.columns if not column.filled]
 
     def matrix(self, context: Context, frame: pd.DataFrame) -> np.ndarray:

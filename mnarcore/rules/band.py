@@ -21,6 +21,7 @@ _NEAREST_ROWS, _NEAREST_SHARE, _BLUR = 8, 0.03, 0.05
 _TROUGH, _TROUGH_ROWS = 0.5, 2
 _UNPLACED_SHARE = 0.02
 _BMI, _NORMAL = {"bmi", "imc"}, {"normal", "normale", "healthy"}
+_OPPOSITES: dict[str | None, str] = {spell("overweight"): spell("underweight") for spell in (str.lower, str.title, str.upper)}
 _UNDERWEIGHT, _OVERWEIGHT = 18.5, 25.0
 
 
@@ -215,6 +216,7 @@ def _is_coarse(values: np.ndarray) -> bool:
 def _with_convention(band: Band, values: np.ndarray) -> Band:
     """A normal body mass index starts at 18.5, also in a table where nobody is recorded as underweight."""
     is_bmi = _BMI.intersection(name_words(str(band.measurement))) and band.cuts[0].value == _OVERWEIGHT
-    if is_bmi and _NORMAL.intersection(name_words(str(band.levels[0]))) and values.min() >= _UNDERWEIGHT:
-        return replace(band, levels=(None, *band.levels), cuts=(Cut(_UNDERWEIGHT), *band.cuts))
-    return band
+    if not (is_bmi and _NORMAL.intersection(name_words(str(band.levels[0]))) and values.min() >= _UNDERWEIGHT):
+        return band
+    # The class has a name only if the table uses the standard word for its opposite.
+    return replace(band, levels=(_OPPOSITES.get(band.levels[1]), *band.levels), cuts=(Cut(_UNDERWEIGHT), *band.cuts))

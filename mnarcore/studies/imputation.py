@@ -15,6 +15,7 @@ from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler
 from mnarcore.imputers import METHODS
+from mnarcore.studies.last_look import LastLook, last_look
 from mnarcore.studies.selection import (
     accepts,
     also_filled,
@@ -36,7 +37,7 @@ class Imputation:
 
     `completed` has every recorded cell as it was, and is blank where a value does not apply. `afterwards` holds the
     columns that were filled from those, and `values` the variables as the imputer saw them. `rounded` has the columns
-    that rules tie, rounded so that those still hold.
+    that rules tie, rounded so that those still hold. `look` has the rules, and what to check before use.
     """
 
     method: str
@@ -47,6 +48,7 @@ class Imputation:
     values: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     filler: Any = field(default=None, repr=False)
     rounded: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    look: LastLook = field(default_factory=LastLook, repr=False)
 
     @property
     def for_file(self) -> pd.DataFrame:
@@ -148,14 +150,18 @@ def run_imputation(table: Table, settings: Settings, runner: Runner | None = Non
         [first] = run_tasks(_complete, [task], runner, "Filling the gaps")
     imputation = _imputation(table, settings.method, frame, first)
     if not late:
-        return imputation
+        return _looked_at(imputation, table, imputation.filler)
     # A fit of their own, so that what they know of the outcome reaches the variables only through a rule.
     frame = table.values[[*frame, *late]]
     second = (configure_filler(settings.method, table, settings, frame), frame, *first[1:])
     with progress.stage(0.5, 1):
-        [(_, filled, rounded)] = run_tasks(_complete, [second], runner, "Filling the later columns")
+        [(fitted, filled, rounded)] = run_tasks(_complete, [second], runner, "Filling the later columns")
     rounded = imputation.rounded.assign(**table.as_recorded(rounded[rounded.columns.intersection(late)]))
-    return replace(imputation, afterwards=table.as_recorded(filled[late]), rounded=rounded)
+    return _looked_at(replace(imputation, afterwards=table.as_recorded(filled[late]), rounded=rounded), table, fitted)
+
+
+def _looked_at(imputation: Imputation, table: Described, filler: Filler) -> Imputation:
+    return replace(imputation, look=last_look(table, filler.rules, filler.context, [imputation.for_file]))
 
 
 def run_side_by_side(table: Table, settings: Settings, runner: Runner | None = None) -> list[Imputation]:

@@ -6,7 +6,7 @@ from mnarcore.figures.names import method_name, variable_name
 from mnarcore.imputers import METHODS
 from mnarcore.report.blocks import Block, Chart, caution, finding, heading, note
 from mnarcore.report.manuscript import Cite
-from mnarcore.report.sections import imputation, missingness, scores
+from mnarcore.report.sections import imputation, missingness, rules, scores
 from mnarcore.report.sections import mechanisms as mechanism_sections
 from mnarcore.studies.check import Check
 from mnarcore.studies.imputation import Imputation
@@ -73,6 +73,7 @@ def filled_values(result: Imputation, table: Described, settings: Settings) -> l
     columns = result.filled_measurements
     blocks = [
         *imputation.headline(result, table),
+        *rules.breaches(result.look.rules, table),
         note(f"{method_name(result.method)}: {METHODS[result.method].summary}"),
     ]
     if columns:

@@ -20,8 +20,8 @@ from mnarcore.figures.names import (
     with_unit,
 )
 from mnarcore.imputers import METHODS
-from mnarcore.report.blocks import Block, Chart, Grid, caution, finding, grid, note
-from mnarcore.report.sections import account
+from mnarcore.report.blocks import Block, Chart, Grid, Text, caution, finding, grid, note
+from mnarcore.report.sections import account, rules
 from mnarcore.report.sections import data as data_section
 from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
 from mnarcore.studies.settings import Settings
@@ -29,26 +29,49 @@ from mnarcore.tables import Table
 from mnarcore.tables.text import counted
 from mnarcore.version import __version__
 
+# In standard deviations.
+_NOTABLE_SHIFT = 0.1
 _TUNED = {"rank_": "Rank", "penalty_": "Penalty", "noise_variance_": "Noise variance", "n_iter_": "Iterations"}
 
 
 def headline(result: Imputation, table: Described) -> list[Block]:
-    """What was filled, what was left and why, and where the filled values differ most from the recorded ones."""
-    count, summary = int(account.filled_counts(result, table).sum()), summarise_filled(result)
-    notes = [*account.lines(result, table), *imputer_notes(result.imputer.notes_, table, result.imputer.converged_)]
+    """What to check first; how the filled values differ from the recorded ones; what was filled or left, and why."""
+    # The rules have lines of their own.
+    told = tuple(f"{rule.words()}: " for rule in getattr(result.imputer, "rules_", ()) if len(result.look.rules))
+    others = [text for text in result.imputer.notes_ if not text.startswith(told)]
+    return [
+        *rules.cautions(result.look, table),
+        answer(result, table),
+        *account.lines(result, table),
+        *rules.in_force(result.look, table),
+        *imputer_notes(others, table, result.imputer.converged_),
+    ]
+
+
+def answer(result: Imputation, table: Described) -> Text:
+    """What the missing values were likely to be, as far as the method can tell."""
+    count, shifts = int(account.filled_counts(result, table).sum()), summarise_filled(result)
     if not count:
-        return [finding("There was nothing to fill in the chosen variables."), *notes]
-    text = f"{method_name(result.method)} filled {counted(count, 'value')}."
-    if len(summary) and summary.shift_in_sd.abs().max() >= 0.1:
-        line = summary.loc[summary.shift_in_sd.abs().idxmax()]
-        text += (
-            f" They differ most from the recorded ones in {variable_name(table, line.variable)}: "
-            f"{quantity(table, line.variable, line.filled_mean)} on average, against "
-            f"{quantity(table, line.variable, line.observed_mean)}."
-        )
-    elif len(summary):
-        text += " On average they look like the recorded ones."
-    return [finding(text), *notes]
+        return finding("There was nothing to fill in the chosen variables.")
+    done = f"{method_name(result.method)} filled {counted(count, 'value')}."
+    if not shifts.shift_in_sd.notna().any():
+        return finding(f"Each gap was given its likeliest answer, by this method's estimate. {done}")
+    line = shifts.loc[shifts.shift_in_sd.abs().idxmax()]
+    if abs(line.shift_in_sd) < _NOTABLE_SHIFT:
+        return finding(f"By this method's estimate, the missing measurements were on average like the others. {done}")
+    most = ", the largest such difference" if len(shifts) > 1 else ""
+    return finding(
+        f"By this method's estimate, the missing values of {variable_name(table, line.variable)} were "
+        f"{'higher' if line.shift_in_sd > 0 else 'lower'} than the recorded ones. They average "
+        f"{quantity(table, line.variable, line.filled_mean)} against "
+        f"{quantity(table, line.variable, line.observed_mean)}{most}. {done}"
+    )
+
+
+def summary(result: Imputation, table: Described, settings: Settings) -> list[Block]:
+    """For the report's first page."""
+    unsettled = [] if result.imputer.converged_ else [caution(f"{method_name(result.method)} had not settled, so its filled values may be off.")]
+    return [*rules.cautions(result.look, table), *unsettled, answer(result, table)]
 
 
 def imputer_notes(notes: Sequence[str], table: Table, converged: bool = True) -> list[Block]:
@@ -127,7 +150,8 @@ def method_sheet(result: Imputation, table: Described, settings: Settings) -> di
         "Variables": ", ".join(result.original.columns),
         "Declared mechanisms": "; ".join(f"{name}: {answer.lower()}" for name, answer in declared.items()),
         "Assumed": "The recorded data explain every gap." if getattr(result.imputer, "ignorable", False) else "",
-        "Exact relations": "; ".join(map(str, getattr(result.imputer, "relations_", ()))),
+        "Rules": "; ".join(result.look.rules.get("rule", ())),
+        "Check before use": " ".join(result.look.cautions),
         **_tuned(result),
         "Filled and left": " ".join(block.text for block in account.lines(result, table)),
         "Notes on filling": " ".join(result.imputer.notes_),
