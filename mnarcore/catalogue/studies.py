@@ -46,6 +46,7 @@ STUDIES = {
                 "Why they are missing": "mnarcore.report.chapters.gaps:mechanisms",
                 "Filled values": "mnarcore.report.chapters.gaps:filled_values",
             },
+            summary="mnarcore.report.sections.imputation:summary",
         ),
         command=Command(
             name="impute",

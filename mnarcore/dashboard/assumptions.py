@@ -92,7 +92,7 @@ def _answers(table: Described, name: str) -> dict[str, str]:
 
 
 def advanced(visit: Visit) -> None:
-    """The chosen method's tuning, and exact relations."""
+    """The chosen method's tuning, if it has any."""
     method, assumptions = visit.settings.method, visit.settings.assumptions
 
     def tune(name: str, value: float | None) -> None:
@@ -100,9 +100,8 @@ def advanced(visit: Visit) -> None:
         own = {key: held for key, held in {**tuning.get(method, {}), name: value}.items() if held is not None}
         visit.change("assumptions.tuning", {key: held for key, held in {**tuning, method: own}.items() if held})
 
-    def declare(text: str) -> None:
-        visit.change("assumptions.relations", tuple(filter(None, map(str.strip, text.splitlines()))))
-
+    if not any(accepts(method, name) for name in _TUNING_LABELS):
+        return
     with st.expander("Advanced"):
         for name, label in _TUNING_LABELS.items():
             if accepts(method, name):
@@ -112,13 +111,6 @@ def advanced(visit: Visit) -> None:
                 shown = None if value is None else kind(value)
                 key = f"tuning:{method}:{name}"
                 controls.control(visit, partial(st.number_input, **field), label, key, shown, partial(tune, name))
-        label = "Compute values that follow exactly from others, in the methods that can"
-        if controls.setting(visit, st.toggle, label, "assumptions.use_relations"):
-            label = "Exact relations, one to a line, by column name. Left empty, they are found from the data."
-            formulas = "\n".join(assumptions.relations)
-            controls.control(visit, st.text_area, label, "relations", formulas, declare, placeholder="index = hr / sbp")
-        if not accepts(method, "relations"):
-            st.caption(f"{method_name(method)} does not use exact relations.")
 
 
 def reminder(visit: Visit) -> None:
@@ -130,7 +122,8 @@ def reminder(visit: Visit) -> None:
         if name in (visit.settings.columns or ())
     ]
     told += [f"tuning set by hand for {method_name(method)}" for method in assumptions.tuning]
-    told += list(assumptions.relations) if assumptions.use_relations else ["exact relations switched off"]
+    told += list(assumptions.relations) if assumptions.use_relations else ["the table's rules are switched off"]
+    told += [f"the rule {text} is dropped" for text in assumptions.dropped_relations if assumptions.use_relations]
     told += ["every gap is taken to be explained by the recorded data"] * assumptions.ignorable
     if told:
         st.caption(inert(f"From the Imputation page: {'; '.join(told)}."))

@@ -12,7 +12,7 @@ from mnarcore.dashboard.visit import Visit
 from mnarcore.errors import InputError
 from mnarcore.figures.names import in_plain_names
 from mnarcore.report.sections import rules as sections
-from mnarcore.studies.rules import rule_table, table_rules, told_of_rules
+from mnarcore.studies.rules import rule_table, table_rules
 from mnarcore.studies.selection import also_filled, select_variables
 
 _EXAMPLES = """total = eye + verbal + motor
@@ -29,7 +29,9 @@ def panel(visit: Visit) -> None:
     if not box.open:
         return
     with box:
-        if not controls.setting(visit, st.toggle, "Keep the filled values within the rules", "assumptions.use_relations"):
+        if not controls.setting(
+            visit, st.toggle, "Keep the filled values within the rules", "assumptions.use_relations"
+        ):
             return
         try:
             _in_force(visit, _lines(visit))
@@ -38,7 +40,10 @@ def panel(visit: Visit) -> None:
         for text in visit.settings.assumptions.dropped_relations:
             label = inert(f"{text} (dropped)")
             controls.control(visit, st.checkbox, label, f"dropped:{text}", False, partial(_keep, visit, text))
-        label, declared = "Your own rules, one to a line, by column name", "\n".join(visit.settings.assumptions.relations)
+        label, declared = (
+            "Your own rules, one to a line, by column name",
+            "\n".join(visit.settings.assumptions.relations),
+        )
         controls.control(visit, st.text_area, label, "relations", declared, partial(_declare, visit))
         st.caption("For example:")
         st.code(_EXAMPLES, language=None, wrap_lines=True)

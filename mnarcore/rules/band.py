@@ -21,7 +21,9 @@ _NEAREST_ROWS, _NEAREST_SHARE, _BLUR = 8, 0.03, 0.05
 _TROUGH, _TROUGH_ROWS = 0.5, 2
 _UNPLACED_SHARE = 0.02
 _BMI, _NORMAL = {"bmi", "imc"}, {"normal", "normale", "healthy"}
-_OPPOSITES: dict[str | None, str] = {spell("overweight"): spell("underweight") for spell in (str.lower, str.title, str.upper)}
+_OPPOSITES: dict[str | None, str] = {
+    spell("overweight"): spell("underweight") for spell in (str.lower, str.title, str.upper)
+}
 _UNDERWEIGHT, _OVERWEIGHT = 18.5, 25.0
 
 

@@ -38,7 +38,9 @@ def last_look(table: Described, rules: TableRules, context: Context, completed: 
     gaps = recorded.isna() & table.frame[recorded.columns].isna()
     tables = [recorded.astype(object).mask(gaps, each.astype(object)) for each in completed]
     # A value beyond a limit was no gap.
-    fills = {name: pd.concat([each[name][gaps[name] & ~table.censored(name)] for each in tables]).dropna() for name in gaps}
+    fills = {
+        name: pd.concat([each[name][gaps[name] & ~table.censored(name)] for each in tables]).dropna() for name in gaps
+    }
     fills = {name: cells for name, cells in fills.items() if len(cells)}
     known = context.near_their_limits(recorded)
     levelled = [name for name in fills if table.dictionary[name].kind in DISCRETE or known[name].dtype != np.float64]
@@ -60,7 +62,9 @@ def rows_named(numbers: Sequence[int]) -> str:
     return f"row{'s' * (len(numbers) > 1)} {listed(numbers, 2 * _SHOWN)}"
 
 
-def _broken_by_fills(rules: TableRules, context: Context, recorded: pd.DataFrame, tables: list[pd.DataFrame]) -> Iterator[str]:
+def _broken_by_fills(
+    rules: TableRules, context: Context, recorded: pd.DataFrame, tables: list[pd.DataFrame]
+) -> Iterator[str]:
     after = [rules.verdicts(context, each) for each in tables]
     for rule, before in rules.verdicts(context, recorded).items():
         broken = {label for each in after for label in each[rule].index[each[rule]]} - set(before.index)

@@ -70,7 +70,11 @@ def answer(result: Imputation, table: Described) -> Text:
 
 def summary(result: Imputation, table: Described, settings: Settings) -> list[Block]:
     """For the report's first page."""
-    unsettled = [] if result.imputer.converged_ else [caution(f"{method_name(result.method)} had not settled, so its filled values may be off.")]
+    unsettled = (
+        []
+        if result.imputer.converged_
+        else [caution(f"{method_name(result.method)} had not settled, so its filled values may be off.")]
+    )
     return [*rules.cautions(result.look, table), *unsettled, answer(result, table)]
 
 
