@@ -153,4 +153,7 @@ def _unnamed_classes(
         if rows := (recorded.index[blank] + 1).tolist():
             yield f"'{name}' is left blank in {rows_named(rows)}: it has no class for such a '{band.measurement}'."
         if name in fills and (new := set(fills[name].map(as_text)) - set(recorded[name].dropna().map(as_text))):
-            yield f"'{name}' is filled with {listed(sorted(new))} where '{band.measurement}' calls for it, though no recorded row has that."
+            yield (
+                f"'{name}' is filled with {listed(sorted(new))} where '{band.measurement}' calls for it, though no "
+                "recorded row has that."
+            )
