@@ -20,7 +20,7 @@ FINDING = "[data-testid=stAlertContentInfo], [data-testid=stAlertContentSuccess]
 PAGES = {
     "Missingness": None,
     "Imputation": None,
-    "Classifier": "Run the comparison",
+    "Classifier": None,
     "Hide and score": "Hide and score",
     "Estimates": None,
     "Sensitivity": "Look for a tipping point",

@@ -110,15 +110,16 @@ def report_text():
 
 
 @patch.dict(CLASSIFIERS)
-def test_the_documented_new_classifier_needs_only_its_entry(open_page, monkeypatch):
-    monkeypatch.setattr("mnarcore.prediction.classifiers.TREES", 5)
+def test_the_documented_new_classifier_needs_only_its_entry(open_page, quick):
     [entry] = recipe("classifier")
     exec(entry, {})
+    settings = quick.set("classifier.classifiers", ("tree", "logistic"))
+    Path("mnarcore-settings.json").write_bytes(dump_settings(settings))
     text = report_text()
-    for part in ("ROC curves: Decision tree", "Fall in AUC, tree", '"name":"Decision tree"', "and decision trees ("):
+    for part in ("ROC curves: Decision tree", "Fall in AUC, tree", '"name":"Decision tree"', "used decision trees ("):
         assert part in text
-    page = open_page(ROOT / "pages/classifier.py").run()
-    page.button("run-run_classification").click()
+    page = open_page(ROOT / "pages/classifier.py")
+    page.session_state["visit"].adopt(settings)
     page.session_state["classifier-kind"] = "tree"
     for tab, part in {
         "Scores": "Decision tree",

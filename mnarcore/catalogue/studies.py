@@ -15,7 +15,7 @@ from mnarcore.catalogue.options import (
     seed,
     switch,
 )
-from mnarcore.catalogue.prediction import PREDICTION
+from mnarcore.catalogue.prediction import LEARN_FROM, PREDICTION
 from mnarcore.catalogue.reads import IMPUTERS, VARIABLES
 
 STUDIES = {
@@ -57,6 +57,7 @@ STUDIES = {
             options=(
                 *ANALYSIS,
                 METHOD,
+                *LEARN_FROM,
                 Option("--record", metavar="FILE", help="also write a list of the cells that were filled"),
                 switch("--round", "output.round_filled", help="round as each column is recorded"),
                 switch(

@@ -66,14 +66,17 @@ def _carry_out(command: Command, options: Namespace) -> Outcome:
 
 
 def _check_outputs(command: Command, options: Namespace, inputs: list[str]) -> None:
-    outputs = [path for name in ("output", "record") if (path := getattr(options, name, None)) is not None]
+    outputs = [
+        path for name in ("output", "record", "coefficients") if (path := getattr(options, name, None)) is not None
+    ]
     allowed = command.suffixes or WRITE_SUFFIXES
     for path in outputs:
         check_output(path, inputs)
         if suffix_of(path) not in allowed:
             raise InputError(f"The name of the output '{path}' must end in one of {', '.join(allowed)}.")
     if len({Path(path).resolve() for path in outputs}) < len(outputs):
-        raise InputError("The output and the record must be two different files.")
+        other = "coefficients" if "coefficients" in options else "record"
+        raise InputError(f"The output and the {other} must be two different files.")
 
 
 def _print(block: Block) -> None:
@@ -87,7 +90,9 @@ def _print(block: Block) -> None:
 
 def run(command: Command, options: Namespace) -> None:
     """Run the command, write its files and print its blocks."""
-    inputs = [path for name in ("file", "settings", "dictionary") if (path := getattr(options, name, None))]
+    inputs = [
+        path for name in ("file", "learn_from", "settings", "dictionary") if (path := getattr(options, name, None))
+    ]
     _check_outputs(command, options, inputs)
     with progress_bar(), warnings.catch_warnings():
         # The results say in a sentence when a fit did not converge.

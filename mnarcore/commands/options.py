@@ -72,7 +72,7 @@ def how_to_settle(question: Question) -> str:
 def open_table(command: Command, options: Namespace) -> tuple[Described, Settings, list[str]]:
     """The table, the settings that fit it, and a sentence for each thing that had to be guessed."""
     asked, guesses = settings_from(command, options), list[str]()
-    read = read_table(options.file, asked.reading)
+    read = read_table(getattr(options, "learn_from", None) or options.file, asked.reading)
     if options.dictionary:
         corrections, guesses = read_dictionary(_content(options.dictionary, "dictionary", files.MAX_BYTES), read)
         asked = _with_dictionary(asked, corrections, options)

@@ -1,17 +1,70 @@
-"""What the commands for prediction print and write."""
+"""What the commands for prediction, and for a second file, print and write."""
 
-from mnarcore.commands.analyse import Outcome, Request
-from mnarcore.report.blocks import note
-from mnarcore.report.sections import classifier
+from mnarcore.commands.analyse import Outcome, Request, suffix_of
+from mnarcore.errors import InputError
+from mnarcore.report.blocks import Text, note, result_bytes
+from mnarcore.report.sections import classifier, risk
+from mnarcore.report.sections.classifier.clinical import calibration_verdict
 from mnarcore.studies.classification import run_classification
+from mnarcore.studies.new_patients import fill_new_rows, score_new_rows
+from mnarcore.studies.new_patients.reading import read_second_file
+from mnarcore.tables import Table, completed_bytes, filled_cells
 
 
 def classify(request: Request) -> Outcome:
     table, settings = request.table, request.settings
     result = run_classification(table, settings, request.runner)
+    reference, model = settings.output.reference, (result.settings.methods[0], result.classifiers[0])
+    column = settings.classifier.subgroups
     blocks = [
-        *classifier.headline(result, settings.output.reference),
+        *classifier.headline(result, reference),
         *classifier.paper_tables(result),
+        *classifier.differences(result, reference),
+        *classifier.between_classifiers(result, reference),
+        *(note(calibration_verdict(result, kind).text) for kind in result.classifiers),
+        *classifier.by_centre(result, *model),
+        *(classifier.subgroups(result, *model, table, column) if column else []),
         note(classifier.target(table, str(settings.outcome))),
     ]
     return blocks, request.output(result.scores)
+
+
+def _second_file(request: Request) -> Table:
+    return read_second_file(request.options.file, request.table, sheet=request.options.new_sheet)
+
+
+def _about_the_first(request: Request) -> Text:
+    return note(f"About {request.table.name}, which was learnt from:")
+
+
+def predict(request: Request) -> Outcome:
+    options, table = request.options, request.table
+    result = score_new_rows(table, _second_file(request), request.settings, request.runner)
+    files = {options.output: result.to_bytes(suffix_of(options.output), risk.method_sheet(result.model))}
+    if options.coefficients:
+        if not (model := result.model.scorer.model).has_coefficients:
+            raise InputError("Only the classifiers 'logistic' and 'spline' have coefficients.")
+        files[options.coefficients] = result_bytes(model.coefficients(), table, suffix_of(options.coefficients))
+    meaning = note(classifier.target(table, str(request.settings.outcome)))
+    return [*risk.scored(result), *risk.external_validation(result), meaning, _about_the_first(request)], files
+
+
+def impute_new(request: Request) -> Outcome:
+    options, settings = request.options, request.settings
+    if options.draws is not None:
+        raise InputError("Multiple imputations are made of one table, with its outcome: leave out --learn-from.")
+    result = fill_new_rows(request.table, _second_file(request), settings, request.runner)
+    table, filled, rounded = result.table, result.imputation.for_file, settings.output.round_filled
+    content = completed_bytes(
+        table,
+        filled,
+        suffix=suffix_of(options.output),
+        about=risk.filling_sheet(result, request.table, settings),
+        round_filled=rounded,
+        keep_dialect=settings.output.keep_dialect,
+    )
+    files = {options.output: content}
+    if options.record:
+        record = filled_cells(table, filled, round_filled=rounded)
+        files[options.record] = result_bytes(record, table, suffix_of(options.record))
+    return [*risk.filled(result, request.table), _about_the_first(request)], files

@@ -2,6 +2,7 @@
 
 from mnarcore.commands.analyse import Outcome, Request, suffix_of
 from mnarcore.commands.estimation import draw
+from mnarcore.commands.prediction import impute_new
 from mnarcore.dictionary import dictionary_frame
 from mnarcore.report.blocks import Text, note, result_bytes
 from mnarcore.report.document import build_report
@@ -37,6 +38,8 @@ def inspect(request: Request) -> Outcome:
 
 def impute(request: Request) -> Outcome:
     options, table, settings = request.options, request.table, request.settings
+    if options.learn_from:
+        return impute_new(request)
     if options.draws is not None:
         return draw(request)
     result, rounded = run_imputation(table, settings, request.runner), settings.output.round_filled

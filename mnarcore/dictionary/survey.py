@@ -48,7 +48,7 @@ def survey(read: Table, corrections: Corrections, patient: str | None) -> Survey
         next((n for n in entries if entries[n].role == role), None) for role in (Role.PATIENT, Role.VISIT_TIME)
     )
     groups = group_codes(trusted[patient]) if patient else copied_rows(trusted, entries)
-    order = np.arange(len(index)) if time is None else _visit_order(with_its_kind(trusted[time], entries[time]))
+    order = np.arange(len(index)) if time is None else visit_order(with_its_kind(trusted[time], entries[time]))
 
     forms, visits = form_conditions(trusted, recorded), (groups, order) if patient else None
     # A code such as -9 may itself say that the question was not put.
@@ -112,7 +112,7 @@ def _contradictions(entries: dict[str, Entry], values: pd.DataFrame, stated: Sta
     return notes
 
 
-def _visit_order(time: pd.Series) -> np.ndarray:
+def visit_order(time: pd.Series) -> np.ndarray:
     """Visits that are named, in no known order, are taken as they stand in the file."""
     if time.dtype.kind not in "fM" and not (time.dtype == "category" and time.cat.ordered):
         return np.arange(len(time))

@@ -8,9 +8,9 @@ import pandas as pd
 from mnarcore.dictionary import Described
 from mnarcore.imputers import METHODS
 from mnarcore.imputers.parameters import MECHANISMS
-from mnarcore.prediction.classifiers import find_classifier
-from mnarcore.studies.classification import COMPARATORS, UNFILLED
+from mnarcore.prediction.classifiers import find_classifier, mid_sentence
 from mnarcore.studies.evaluation import STRATEGIES
+from mnarcore.studies.prediction.trials import COMPARATORS, UNFILLED
 from mnarcore.studies.settings import LEVEL
 from mnarcore.tables import Table
 from mnarcore.tables.options import as_code
@@ -43,7 +43,7 @@ def model_name(method: str, classifier: str) -> str:
     """The name of a method followed by a classifier."""
     if method == UNFILLED or method in STRATEGIES:
         return method_name(method)
-    return f"{method_name(method)} + {classifier_name(classifier).lower()}"
+    return f"{method_name(method)} + {mid_sentence(classifier)}"
 
 
 def variable_name(table: Table, column: str) -> str:

@@ -39,7 +39,8 @@ def limits() -> list[Block]:
                 "model only, and should be read with the sensitivity analysis.",
                 "Filled values are estimates. Only the pooled intervals carry their uncertainty.",
                 "Hide and score removes recorded values by a chosen mechanism; the real gaps may follow another.",
-                "Classifiers are tested on splits of one table, not on another hospital or period.",
+                "Classifiers are tested within this table. That shows how they do at another hospital or later only if "
+                "it was split by centre or by date, and then only for those that it holds.",
                 "A classifier reproduces the recorded outcome. It does not show who benefits from a treatment.",
                 RESEARCH_USE,
             ]

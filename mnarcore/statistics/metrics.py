@@ -1,11 +1,13 @@
 """Measures of a classifier's decisions and risks."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import expit, logit
-from sklearn.metrics import brier_score_loss, roc_auc_score
+from sklearn.metrics import brier_score_loss
 
 from mnarcore.statistics.logistic import fit_logistic
 
@@ -19,6 +21,12 @@ METRICS = {
 }
 # A forest can give a risk of exactly 0 or 1, which has no log-odds.
 _RISK_FLOOR = 1e-4
+_NO_SPREAD = 1e-12
+
+
+def log_odds(risk: np.ndarray, floor: float = _RISK_FLOOR) -> np.ndarray:
+    """Finite for every risk."""
+    return logit(np.clip(risk, floor, 1 - floor))
 
 
 def confusion(outcome: np.ndarray, treat: np.ndarray) -> tuple[int, int, int, int]:
@@ -31,12 +39,32 @@ def _ratio(part: float, whole: float) -> float:
     return part / whole if whole else np.nan
 
 
+def auc_parts(outcome: np.ndarray, risk: np.ndarray) -> tuple[float, np.ndarray]:
+    """The AUC, and each row's part in its error (DeLong, DeLong and Clarke-Pearson, 1988). NaN with one class."""
+    positive, parts = outcome == 1, np.full(len(outcome), np.nan)
+    cases, others = int(positive.sum()), int((~positive).sum())
+    if not (cases and others):
+        return np.nan, parts
+    ranks = stats.rankdata(risk)
+    others_below = (ranks[positive] - stats.rankdata(risk[positive])) / others
+    cases_above = 1 - (ranks[~positive] - stats.rankdata(risk[~positive])) / cases
+    auc = float(others_below.mean())
+    parts[positive], parts[~positive] = (others_below - auc) / cases, (cases_above - auc) / others
+    return auc, parts
+
+
+def loss_parts(outcome: np.ndarray, treat: np.ndarray, cost_ratio: float) -> tuple[float, np.ndarray]:
+    """The loss, and each row's part in its error."""
+    losses = np.where(outcome == 1, cost_ratio * ~treat, treat) / (cost_ratio + 1)
+    return float(losses.mean()), (losses - losses.mean()) / len(losses)
+
+
 def score(outcome: np.ndarray, risk: np.ndarray, treat: np.ndarray, cost_ratio: float) -> dict[str, float]:
     """The paper's measures, NaN where undefined. The loss is (ratio·FN + FP) / ((ratio + 1)·n)."""
     true_neg, false_pos, false_neg, true_pos = confusion(outcome, treat)
     return {
         "loss": _ratio(cost_ratio * false_neg + false_pos, (cost_ratio + 1) * len(outcome)),
-        "auc": float(roc_auc_score(outcome, risk)) if 0 < outcome.sum() < len(outcome) else np.nan,
+        "auc": auc_parts(outcome, risk)[0],
         "accuracy": _ratio(true_pos + true_neg, len(outcome)),
         "precision": _ratio(true_pos, true_pos + false_pos),
         "sensitivity": _ratio(true_pos, true_pos + false_neg),
@@ -47,10 +75,10 @@ def score(outcome: np.ndarray, risk: np.ndarray, treat: np.ndarray, cost_ratio: 
 def score_predictions(predictions: pd.DataFrame, cost_ratio: float) -> pd.DataFrame:
     """The measures per method, classifier and split, over the rows that were given a risk."""
     keys, records = ["method", "classifier", "split"], []
-    for key, lines in predictions.groupby(keys, sort=False):
-        scored = lines.dropna(subset="risk")
-        measures = score(scored.outcome.to_numpy(), scored.risk.to_numpy(), scored.treat.to_numpy(), cost_ratio)
-        records.append((*key, *measures.values()))
+    outcome, risk, treat = (predictions[name].to_numpy() for name in ("outcome", "risk", "treat"))
+    for key, rows in sorted(predictions.groupby(keys).indices.items(), key=lambda group: group[1][0]):
+        rows = rows[~np.isnan(risk[rows])]
+        records.append((*key, *score(outcome[rows], risk[rows], treat[rows], cost_ratio).values()))
     return pd.DataFrame(records, columns=[*keys, *METRICS])
 
 
@@ -59,14 +87,14 @@ def calibration(outcome: np.ndarray, risk: np.ndarray) -> dict[str, float]:
     brier = float(brier_score_loss(outcome, risk, labels=[0, 1]))
     if not 0 < outcome.sum() < len(outcome):
         return {"slope": np.nan, "intercept": np.nan, "brier": brier}
-    log_odds = logit(np.clip(risk, _RISK_FLOOR, 1 - _RISK_FLOOR))
-    fit = fit_logistic(log_odds[:, None], outcome)
-    intercept = brentq(lambda shift: expit(log_odds + shift).mean() - outcome.mean(), -50, 50)
+    scores = log_odds(risk)
+    fit = fit_logistic(scores[:, None], outcome)
+    intercept = brentq(lambda shift: expit(scores + shift).mean() - outcome.mean(), -50, 50)
     return {"slope": float(fit.coefficients[0]) if fit.converged else np.nan, "intercept": intercept, "brier": brier}
 
 
 def errors_at(outcome: np.ndarray, risk: np.ndarray, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The shares of all patients who are missed, and who are needlessly treated, at each threshold."""
+    """The shares of all patients who are missed, and who are false alarms, at each threshold."""
     positive, negative = np.sort(risk[outcome == 1]), np.sort(risk[outcome == 0])
     missed = np.searchsorted(positive, thresholds, side="right")
     needless = len(negative) - np.searchsorted(negative, thresholds, side="right")
@@ -79,14 +107,42 @@ def net_benefit(outcome: np.ndarray, risk: np.ndarray, thresholds: np.ndarray) -
     return outcome.mean() - missed - needless * thresholds / (1 - thresholds)
 
 
-def corrected_interval(differences: np.ndarray, test_share: float) -> tuple[float, float, float]:
-    """Mean and 95% interval of paired differences over overlapping splits.
+class Estimate(NamedTuple):
+    """A figure with its standard error, which is NaN if it has none, and that error's degrees of freedom."""
+
+    value: float
+    se: float = np.nan
+    df: float = np.nan
+
+    def interval(self, comparisons: int = 1) -> tuple[float, float, float]:
+        """The value and its ends. So many intervals hold together 95% of the time (Bonferroni)."""
+        margin = float(stats.t.ppf(1 - 0.025 / comparisons, self.df) * self.se)
+        return self.value, self.value - margin, self.value + margin
+
+
+def over_splits(values: np.ndarray, test_share: float) -> Estimate:
+    """The mean of a figure over splits with overlapping training rows, leaving out those where it is undefined.
 
     Nadeau and Bengio's variance, s²·(1/J + n_test/n_train), does not vanish as splits of the same patients are added.
     """
-    count, mean = len(differences), float(np.mean(differences))
-    if count < 2:
-        return mean, np.nan, np.nan
-    variance = np.var(differences, ddof=1) * (1 / count + test_share / (1 - test_share))
-    margin = float(stats.t.ppf(0.975, count - 1) * np.sqrt(variance))
-    return mean, mean - margin, mean + margin
+    values = values[np.isfinite(values)]
+    if len(values) < 2:
+        return Estimate(float(values[0]) if len(values) else np.nan)
+    if np.ptp(values) < _NO_SPREAD < abs(values[0]):
+        # Counts of errors can differ by the same amount on a few splits, which shows no certainty.
+        return Estimate(float(values[0]))
+    variance = np.var(values, ddof=1) * (1 / len(values) + test_share / (1 - test_share))
+    return Estimate(float(values.mean()), float(np.sqrt(variance)), len(values) - 1)
+
+
+def over_patients(value: float, parts: np.ndarray, patients: np.ndarray) -> Estimate:
+    """A figure from one set of test rows. Their `parts` in its error are added up by patient."""
+    totals = np.bincount(np.unique(patients, return_inverse=True)[1], weights=parts)
+    if len(totals) < 2 or np.ptp(totals) < _NO_SPREAD < abs(value):
+        return Estimate(value)
+    return Estimate(value, float(np.sqrt(len(totals) * np.var(totals, ddof=1))), len(totals) - 1)
+
+
+def corrected_interval(differences: np.ndarray, test_share: float) -> tuple[float, float, float]:
+    """Mean and 95% interval of paired differences over overlapping splits."""
+    return over_splits(np.asarray(differences, float), test_share).interval()

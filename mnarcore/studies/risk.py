@@ -1,131 +1,25 @@
-"""The two-step model fitted on every patient: what drives it, and what it says of a new patient."""
+"""What drives the risk: the variables that the classifiers lean on, and the logistic model's odds ratios."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from sklearn.inspection import permutation_importance
 
-from mnarcore.errors import InputError
-from mnarcore.execution import Runner, run_tasks
-from mnarcore.filling import Filler, StandIns
-from mnarcore.prediction.classifiers import two_step_classifiers
-from mnarcore.prediction.decisions import Decider, fit_decider
+from mnarcore import progress
+from mnarcore.execution import Runner
+from mnarcore.filling import StandIns
 from mnarcore.prediction.design import design_terms
-from mnarcore.studies.classification import fill_split
-from mnarcore.studies.imputation import INTERVAL_LEVEL, draw_row, gives_draws
-from mnarcore.studies.outcomes import Labelled, select_labelled
-from mnarcore.studies.selection import (
-    configure_filler,
-    is_measurement,
-    prepare,
-)
+from mnarcore.prediction.fitting import Recipe, fit_model
+from mnarcore.statistics.metrics import auc_parts
+from mnarcore.studies.prediction import learning
+from mnarcore.studies.prediction.kept import kept_for
+from mnarcore.studies.prediction.trials import Filled, Trial, run_trials
+from mnarcore.studies.selection import is_measurement, prepare
 from mnarcore.studies.settings import Settings
-from mnarcore.tables import Table, Variable
+from mnarcore.tables import Table
 
 IMPORTANCE_SPLITS = 3
-_DRAW_GROUPS = 10
-# No row of a table has this label.
-_NEW_ROW = -1
-
-
-@dataclass(frozen=True)
-class RiskModel:
-    """An imputer that has not seen the outcome, and the classifiers fitted on what it completed."""
-
-    method: str
-    filler: Filler
-    stand_ins: StandIns = field(repr=False)
-    deciders: dict[str, Decider]
-    features: pd.DataFrame
-    variables: dict[str, Variable]
-
-
-def fit_risk_model(table: Table, settings: Settings, runner: Runner | None = None) -> RiskModel:
-    """Fit on all labelled rows, with the chosen method if it gives draws and with the default one if not."""
-    table, settings = prepare(table, settings)
-    data = select_labelled(table, settings)
-    method = settings.method if gives_draws(settings.method) else Settings().method
-    filler = configure_filler(method, table, settings, data.features, predicting=True)
-    [fitted] = run_tasks(_fit_on_all, [(filler, data, settings)], runner, "Fitting the model on all patients")
-    return RiskModel(method, *fitted, data.features, {name: table.variables[name] for name in data.features.columns})
-
-
-def _fit_on_all(filler: Filler, data: Labelled, settings: Settings) -> tuple[Filler, StandIns, dict[str, Decider]]:
-    fitted, stand_ins = filler.fit(data.features), StandIns(data.context, data.features)
-    filled = stand_ins.completed(fitted.transform(data.features))
-    return (
-        fitted,
-        stand_ins,
-        {
-            kind: fit_decider(kind, filled, data.outcome, settings.classifier.rule, settings.seed)
-            for kind in two_step_classifiers()
-        },
-    )
-
-
-@dataclass(frozen=True)
-class PatientRisk:
-    """A risk with its 90% range over the plausible missing values.
-
-    `narrowing` gives, per blank variable, the share of the risk's variance that measuring it would remove.
-    """
-
-    risk: float
-    lower: float
-    upper: float
-    threshold: float
-    narrowing: pd.DataFrame
-
-    @property
-    def crosses_threshold(self) -> bool:
-        """Whether the missing values could change the decision."""
-        return self.lower <= self.threshold < self.upper
-
-
-def assess_patient(model: RiskModel, values: dict[str, Any], classifier: str = "logistic") -> PatientRisk:
-    """The risk of a new patient. A variable that is absent from `values`, or None, is missing."""
-    if classifier not in model.deciders:
-        raise InputError(f"The model has no classifier '{classifier}'; choose one of {', '.join(model.deciders)}.")
-    row = _patient_row(model, values)
-    decider = model.deciders[classifier]
-    risk = float(decider.risk(model.stand_ins.completed(model.filler.transform(row)))[0])
-    blank = list(row.columns[(row.isna() & ~model.filler.context.inapplicable(row)).iloc[0]])
-    if not blank:
-        return PatientRisk(risk, risk, risk, decider.threshold, pd.DataFrame(columns=["variable", "share"]))
-    draws = model.stand_ins.completed(draw_row(model.filler, row, _NEW_ROW))
-    risks = pd.Series(decider.risk(draws))
-    lower, upper = risks.quantile([(1 - INTERVAL_LEVEL) / 2, (1 + INTERVAL_LEVEL) / 2])
-    narrowing = pd.DataFrame({"variable": blank, "share": [_explained_share(risks, draws[name]) for name in blank]})
-    return PatientRisk(risk, lower, upper, decider.threshold, narrowing.sort_values("share", ascending=False))
-
-
-def _patient_row(model: RiskModel, values: dict[str, Any]) -> pd.DataFrame:
-    given = {name: value for name, value in values.items() if not pd.isna(value)}
-    for name, value in given.items():
-        if name not in model.variables:
-            raise InputError(f"'{name}' is not one of the model's variables.")
-        variable, known = model.variables[name], model.features[name]
-        if isinstance(known.dtype, pd.CategoricalDtype):
-            if value not in known.cat.categories:
-                raise InputError(f"'{value}' is not a category of {variable.label}.")
-        elif variable.lower is not None and value < variable.lower:
-            raise InputError(f"{variable.label} cannot be below {variable.lower:g}.")
-        elif variable.upper is not None and value > variable.upper:
-            raise InputError(f"{variable.label} cannot be above {variable.upper:g}.")
-    dtypes = {name: kind if kind == "category" else float for name, kind in model.features.dtypes.items()}
-    return pd.DataFrame([given], index=[_NEW_ROW], columns=model.features.columns).astype(dtypes)
-
-
-def _explained_share(risks: pd.Series, values: pd.Series) -> float:
-    """1 − E[Var(risk | value)] / Var(risk), from draws grouped by the value."""
-    if risks.std() < 1e-9:
-        return 0.0
-    finely = values.dtype != "category" and values.nunique() > _DRAW_GROUPS
-    groups = pd.qcut(values, _DRAW_GROUPS, duplicates="drop") if finely else values
-    residuals = risks - risks.groupby(groups, observed=True).transform("mean")
-    return max(0.0, float(1 - (residuals**2).sum() / (len(risks) - groups.nunique()) / risks.var()))
+_SHUFFLES = 3
 
 
 @dataclass(frozen=True)
@@ -145,36 +39,41 @@ def term_steps(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["variable", "level", "per"])
 
 
-def _explain_split(
-    filler: Filler, data: Labelled, split: tuple[np.ndarray, np.ndarray], settings: Settings
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    recorded = [data.features.iloc[rows] for rows in split]
-    stand_ins = StandIns(data.context, recorded[0])
-    train, test = map(stand_ins.completed, fill_split(filler, *recorded)[1:])
-    models = {
-        kind: fit_decider(kind, train, data.outcome[split[0]], settings.classifier.rule, settings.seed).model
-        for kind in two_step_classifiers()
-    }
-    drops = []
-    for kind, model in models.items():
-        shuffled = permutation_importance(
-            model, test, data.outcome[split[1]], scoring="roc_auc", n_repeats=3, random_state=settings.seed
-        )
-        drops.append(
-            pd.DataFrame({"classifier": kind, "variable": test.columns, "auc_drop": shuffled.importances_mean})
-        )
-    terms = term_steps(stand_ins.with_markers(data.features)[train.columns])
-    scaler, regression = models["logistic"][-1]
-    return terms.assign(log_odds=regression.coef_[0] / scaler.scale_ * terms.per), pd.concat(drops)
+def _explain(trial: Trial, filled: Filled, recipe: Recipe) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The fall in AUC as each input is shuffled, and the model's coefficients if it has any."""
+    (train, test), data, rng = filled.inputs(trial.indicators), trial.data, np.random.default_rng(recipe.seed)
+    model = fit_model(recipe, train, data.outcome[trial.split[0]], data.patients[trial.split[0]])
+    outcome, stacked = data.outcome[trial.split[1]], pd.concat([test] * _SHUFFLES, ignore_index=True)
+    order = np.concatenate([rng.permutation(len(test)) for _ in range(_SHUFFLES)])
+    auc, drops = auc_parts(outcome, model.risk(test))[0], list[float]()
+    for name in test:
+        progress.report(len(drops) / test.shape[1], "Shuffling each variable")
+        risks = model.risk(stacked.assign(**{name: test[name].array[order]})).reshape(_SHUFFLES, -1)
+        drops.append(auc - np.mean([auc_parts(outcome, risk)[0] for risk in risks]))
+    importance = pd.DataFrame({"variable": test.columns, "auc_drop": drops})
+    return importance, model.coefficients().iloc[1:] if model.has_coefficients else None
 
 
 def run_drivers(table: Table, settings: Settings, runner: Runner | None = None) -> Drivers:
-    """The logistic model's odds ratios, and each variable's permutation importance on test rows."""
+    """The logistic model's odds ratios, and each variable's permutation importance, over random splits."""
     table, settings = prepare(table, settings)
-    data = select_labelled(table, settings)
-    filler = configure_filler(settings.method, table, settings, data.features, predicting=True)
-    tasks = [(filler, data, split, settings) for split in data.splits(IMPORTANCE_SPLITS, settings.seed)]
-    terms, drops = zip(*run_tasks(_explain_split, tasks, runner, "Shuffling each variable"), strict=True)
-    odds = pd.concat(terms).groupby(["variable", "level"], sort=False, dropna=False, as_index=False).mean()
-    importance = pd.concat(drops).groupby(["classifier", "variable"], sort=False, as_index=False).mean()
-    return Drivers(settings.method, odds.assign(odds_ratio=np.exp(odds.pop("log_odds"))), importance)
+    data, chosen = learning.learning_rows(table, settings), settings.classifier
+    filler, rows_from = (
+        learning.filler_for(settings.method, table, settings, data),
+        learning.filed_under(table, settings, data),
+    )
+    recipes = {key: learning.recipe_for(key, settings) for key in (*chosen.classifiers, "logistic")}
+    # No threshold is used here.
+    recipes = {key: replace(recipe, cross_validate=False) for key, recipe in recipes.items()}
+    splits = data.splits(IMPORTANCE_SPLITS, settings.seed)
+    trials = [Trial(settings.method, filler, data, split, recipes, chosen.indicators, rows_from) for split in splits]
+    results = list(run_trials(_explain, trials, kept_for(table), runner, "Shuffling each variable"))
+    drops = pd.concat(each[key][0].assign(classifier=key) for each in results for key in chosen.classifiers or recipes)
+    importance = drops.groupby(["classifier", "variable"], sort=False, as_index=False).mean()
+    odds = pd.concat(each["logistic"][1] for each in results)
+    odds = odds.groupby(["variable", "level"], sort=False, dropna=False, as_index=False).mean()
+    frame = StandIns(data.context, data.features).with_markers(data.features)
+    odds["per"] = [
+        frame[name].std() if name in frame and is_measurement(frame[name]) else 1.0 for name in odds.variable
+    ]
+    return Drivers(settings.method, odds.assign(odds_ratio=np.exp(odds.pop("coefficient") * odds.per)), importance)

@@ -10,15 +10,16 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from mnarcore import catalogue
+from mnarcore import catalogue, load_demo
 from mnarcore.studies.classification import run_classification
+from mnarcore.studies.new_patients import score_new_rows
 from mnarcore.studies.selection import guess_settings
 from mnarcore.studies.settings_file import dump_settings, load_settings
 
 pytestmark = pytest.mark.xdist_group("browser")
 
+COST = "False alarms that a missed case is worth"
 RUN_BUTTONS = {
-    "Classifier": "Run the comparison",
     "Hide and score": "Hide and score",
     "Sensitivity": "Look for a tipping point",
     "Report": "Make the report",
@@ -91,24 +92,29 @@ def test_saved_settings_give_the_same_table_in_a_new_visit_and_visitors_stay_apa
     server, visit, registry, registry_file, quick
 ):
     first = visit(server, "data").upload(registry_file).load_settings(dump_settings(guess_settings(registry, quick)))
-    first.go("Classifier").type("Needless treatments that a missed one is worth", 3).press("Run the comparison")
+    first.go("Classifier").type(COST, 3)
     first.open_settings()
     scores, saved = first.download("Scores of every split")[1], first.download("Save settings")[1]
     assert json.loads(saved)["settings"]["classifier"]["cost_ratio"] == 3
 
-    second = visit(server, "classifier")
-    assert "Synthetic data" in second.text and "The loss" not in second.text
+    second = visit(server, "data")
+    assert "Synthetic data" in second.text
     assert "registry" not in second.page.locator("body").inner_text()
     assert "no column 'died'" in second.load_settings(saved).errors[0]
     second.go("Data").upload(registry_file).load_settings(saved).go("Classifier")
-    assert "The loss" not in second.text
-    assert second.press("Run the comparison").download("Scores of every split")[1] == scores
+    assert second.download("Scores of every split")[1] == scores
     pd.testing.assert_frame_equal(
         pd.read_csv(io.BytesIO(scores)), run_classification(registry, load_settings(saved)).scores
     )
 
-    assert "The loss" not in first.type("Needless treatments that a missed one is worth", 4).text
-    assert "The loss" in first.type("Needless treatments that a missed one is worth", 3).text
+    assert "as 4 false alarms" in first.type(COST, 4).text
+    assert "as 3 false alarms" in first.type(COST, 3).text
+
+    first.tab("Another file").upload(registry_file)
+    assert "300 of the rows match a training row" in first.text
+    scored = pd.read_csv(io.BytesIO(first.download("The file with its risks (CSV)")[1]))
+    assert list(scored.risk) == pytest.approx(list(score_new_rows(registry, registry, quick).risks.risk))
+    assert "External validation" not in second.tab("Another file").text
 
 
 def test_doubts_in_a_file_are_settled_on_the_page(server, visit, registry_frame, tmp_path):
@@ -127,7 +133,7 @@ def test_doubts_in_a_file_are_settled_on_the_page(server, visit, registry_frame,
     visitor.go("Imputation").click("Say why each value goes missing, if you know")
     visitor.choose("Heart rate", "Missing when high").tab("Why they are missing")
     assert "Declared" in visitor.main.get_by_role("row", name="Heart rate").inner_text()
-    assert "Heart rate, missing when high" in visitor.go("Classifier").text
+    assert "Heart rate, missing when high" in visitor.go("Classifier", work=False).text
 
 
 def test_a_reload_asks_first_and_then_says_that_the_file_is_closed(server, visit, registry_file):
@@ -149,15 +155,15 @@ def test_long_work_survives_a_page_switch_and_stops_when_cancelled_or_abandoned(
         visitor_at_rest.page.wait_for_timeout(1000)
         return sum(sum(worker.cpu_times()[:2]) for worker in workers) - before > 0.05
 
-    visitor_at_rest, visitor = visit(server, "data"), visit(server, "classifier")
-    visitor.click("Advanced").type("Stratified 80/20 splits", 200)
-    visitor.main.get_by_role("button", name="Run the comparison").click()
+    visitor_at_rest, visitor = visit(server, "data"), visit(server, "data")
+    visitor.load_settings(dump_settings(guess_settings(load_demo()).set("classifier.splits", 200)))
+    visitor.page.get_by_role("link", name="Classifier").click()
     expect(visitor.main).to_contain_text("So far", timeout=120_000)
     visitor.go("Data").page.get_by_role("link", name="Classifier").click()
     expect(visitor.main).to_contain_text("So far", timeout=60_000)
     assert "cancelled" in visitor.press("Cancel").text
     assert any(not busy() for _ in range(20))
-    visitor.main.get_by_role("button", name="Run the comparison").click()
+    visitor.main.get_by_role("button", name="Run again").click()
     assert any(busy() for _ in range(20))
     visitor.context.close()
     assert any(not busy() for _ in range(20))
@@ -171,7 +177,9 @@ def test_a_cold_server_takes_a_deep_link_and_serves_every_page_on_loopback_only(
         visitor.settle()
     assert "go missing together most" in visitor.text
     for step in catalogue.pages().values():
-        visitor.go(step.title)
+        visitor.go(step.title, work=step.name != "classifier")
+        if step.name == "classifier" and visitor.main.get_by_role("button", name="Cancel").count():
+            visitor.press("Cancel")
         assert step.question in visitor.text and "ynthetic" in visitor.text and not visitor.errors
     visitor.page.set_viewport_size({"width": 1366, "height": 768})
     assert "The cuff gives no reading" in visitor.go("Start").text

@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 import pytest
 
 from mnarcore import catalogue
+from mnarcore.catalogue.prediction import FITTING
 from mnarcore.catalogue.reads import UndeclaredSetting, guarded, relevant
 from mnarcore.catalogue.studies import IMPUTERS, STUDIES
 from mnarcore.studies.settings import Settings
@@ -37,7 +38,7 @@ def test_a_study_gives_the_same_from_what_it_declares(key, registry, quick, monk
         ("imputation", IMPUTERS, "method"),
         (
             "drivers",
-            (*IMPUTERS, "method", "classifier.decision", "classifier.prehospital_only"),
+            (*IMPUTERS, "method", "classifier.classifiers", *(path for path in FITTING if "cost" not in path)),
             "classifier.cost_ratio",
         ),
     ],

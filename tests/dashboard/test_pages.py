@@ -37,6 +37,7 @@ def test_every_script_is_a_step():
 @pytest.mark.parametrize("name", catalogue.pages())
 def test_a_page_stands_alone(name):
     page = opened(name).run()
+    page.session_state["visit"].jobs.cancel_all()
     assert page.title[0].value == catalogue.pages()[name].question
     assert not page.exception and not page.error
 

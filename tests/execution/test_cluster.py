@@ -47,7 +47,9 @@ def study():
     chosen = ClassifierSettings(methods=("soft", "mean"), splits=3, comparators=False)
 
     def predictions(runner):
-        return run_classification(cohort, Settings(outcome="Tranexamic.acid", classifier=chosen), runner).predictions
+        # As if read afresh, so that nothing is taken from an earlier run.
+        fresh = replace(cohort, _origin=None)
+        return run_classification(fresh, Settings(outcome="Tranexamic.acid", classifier=chosen), runner).predictions
 
     return predictions, predictions(None)
 

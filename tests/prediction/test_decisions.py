@@ -10,9 +10,11 @@ def test_costs_enter_by_weights_or_by_threshold_and_never_both(registry):
     plain, weighted = (
         fit_decider("logistic", frame, outcome, DecisionRule(rule, 5), 0) for rule in ("threshold", "weights")
     )
-    assert (plain.threshold, weighted.threshold) == (1 / 6, 0.5)
-    assert plain.risk(frame).mean() == pytest.approx(outcome.mean(), abs=0.01)
-    assert weighted.risk(frame).mean() > outcome.mean() + 0.15
+    assert plain.threshold == weighted.threshold == 1 / 6
+    for decider in (plain, weighted):
+        assert decider.risk(frame).mean() == pytest.approx(outcome.mean(), abs=0.02)
+    score = weighted.model.estimator.predict_proba(frame.to_numpy())[:, 1]
+    assert list(weighted.risk(frame) > 1 / 6) == list(score > 0.5)
     assert 0.03 < fit_decider("forest", frame, outcome, DecisionRule("tuned", 5), 0).threshold < 0.4
 
 
@@ -22,5 +24,5 @@ def test_a_forest_does_not_hide_gaps(registry):
 
 
 def test_an_unknown_classifier_is_refused(registry):
-    with pytest.raises(InputError, match="no classifier 'forrest'; choose one of logistic, forest"):
+    with pytest.raises(InputError, match="no classifier 'forrest'; choose one of logistic, spline, forest"):
         fit_decider("forrest", registry.frame[["age"]], np.arange(300) % 2, DecisionRule("threshold", 5), 0)

@@ -85,7 +85,7 @@ def test_no_winner_is_named_without_a_clear_difference(registry, quick):
         registry, quick.set("classifier.methods", ("fista", "soft")).set("classifier.comparators", False)
     )
     text = headline(result, "soft")[0].text
-    assert "no clear difference in 2 of 2" in text
+    assert text.startswith("The way of filling the gaps makes no clear difference")
     assert "Better" not in text
 
 

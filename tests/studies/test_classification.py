@@ -6,9 +6,10 @@ import pytest
 
 from mnarcore import METHODS, InputError, load_demo, read_table
 from mnarcore.execution import Runner
-from mnarcore.studies import classification, evaluation
-from mnarcore.studies.classification import iter_classification, predict_split, run_classification
+from mnarcore.studies import evaluation
+from mnarcore.studies.classification import iter_classification, run_classification
 from mnarcore.studies.outcomes import select_labelled
+from mnarcore.studies.prediction.trials import Trial, fill
 from mnarcore.studies.selection import configure_filler, guess_settings, prepare
 from mnarcore.studies.settings import ClassifierSettings, Settings
 
@@ -24,32 +25,25 @@ def brief(quick):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_neither_test_rows_nor_outcome_reach_the_imputer(method, registry, quick, monkeypatch):
+def test_neither_test_rows_nor_outcome_reach_the_imputer(method, registry, quick):
     registry, settings = prepare(registry, quick)
     data = select_labelled(registry, settings)
-    [split] = data.splits(1, 0)
-    fitted, fill_split = [], classification.fill_split
-
-    def spy(*arguments):
-        filled = fill_split(*arguments)
-        fitted.append(filled[0])
-        return filled
-
-    monkeypatch.setattr(classification, "fill_split", spy)
-    monkeypatch.setattr(classification, "two_step_classifiers", lambda: ("logistic",))
+    [(train, test)] = data.splits(1, 0)
     other_test, other_train = data.features.copy(), data.features.copy()
-    other_test.iloc[split[1], 2:] *= 1.5
-    other_train.iloc[split[0][:50], 2:] *= 1.5
-    imputer = configure_filler(method, registry, settings, data.features)
-    for each in (
-        data,
-        replace(data, features=other_test, outcome=1 - data.outcome),
-        replace(data, features=other_train),
-    ):
-        predict_split(method, imputer, each, split, settings)
-    same, unaffected, affected = (each.transform(data.features) for each in fitted)
-    pd.testing.assert_frame_equal(same, unaffected, check_exact=True)
-    assert not same.equals(affected)
+    other_test.iloc[test[30:], 2:] *= 1.5
+    other_train.iloc[train[:50], 2:] *= 1.5
+    filler = configure_filler(method, registry, settings, data.features)
+    same, unaffected, affected = (
+        fill(Trial(method, filler, each, (train, test), {}, False, "")).sides
+        for each in (
+            data,
+            replace(data, features=other_test, outcome=1 - data.outcome),
+            replace(data, features=other_train),
+        )
+    )
+    pd.testing.assert_frame_equal(same[0], unaffected[0], check_exact=True)
+    pd.testing.assert_frame_equal(same[1][:30], unaffected[1][:30], atol=1e-6)
+    assert not same[1].equals(affected[1])
 
 
 def test_every_model_is_tested_on_the_same_stratified_rows(result):
@@ -61,8 +55,8 @@ def test_every_model_is_tested_on_the_same_stratified_rows(result):
     assert first.sum().nunique() == 1
 
 
-def test_results_arrive_split_by_split_and_do_not_depend_on_the_workers(registry, quick, result):
-    partial = list(iter_classification(registry, quick, Runner(jobs=2)))
+def test_results_arrive_split_by_split_and_do_not_depend_on_the_workers(registry_frame, as_table, quick, result):
+    partial = list(iter_classification(as_table(registry_frame), quick, Runner(jobs=2)))
     assert [each.splits_done for each in partial] == [1, 2, 3]
     pd.testing.assert_frame_equal(partial[-1].scores, result.scores, check_exact=True)
 
@@ -95,7 +89,7 @@ def test_the_slider_agrees_with_the_loss_and_the_confusion_matrix(result):
 def test_a_verdict_needs_an_interval_clear_of_zero(result):
     scores = result.scores.copy()
     ours, theirs = scores.method == "adaptive", scores.method == "mean"
-    scores.loc[ours, "loss"] = scores.loss[theirs].to_numpy() - np.linspace(0.020, 0.021, ours.sum())
+    scores.loc[ours, "loss"] = scores.loss[theirs].to_numpy() - np.linspace(0.020, 0.0205, ours.sum())
     scores.loc[ours, "auc"] = scores.auc[theirs].to_numpy() + np.linspace(-0.01, 0.02, ours.sum())
     paired = evaluation.paired_differences(replace(result, scores=scores), "mean").query("method == 'adaptive'")
     assert paired.groupby("measure").verdict.agg(set).to_dict() == {"loss": {"better"}, "auc": {"no clear difference"}}

@@ -1,37 +1,7 @@
 import numpy as np
-import pytest
 
-from mnarcore import InputError
 from mnarcore.studies.imputation import _unlikely_middle, run_imputation, view_patient
-from mnarcore.studies.risk import assess_patient, fit_risk_model, run_drivers
-
-KNOWN = {"age": 50, "sex": "male", "sbp": 115, "hr": 92, "lactate": 2.0}
-
-
-@pytest.fixture(scope="module")
-def model(registry, quick):
-    return fit_risk_model(registry, quick)
-
-
-def test_a_complete_patient_has_no_range(model):
-    result = assess_patient(model, KNOWN)
-    assert result.lower == result.risk == result.upper
-    assert not result.crosses_threshold
-
-
-def test_blanks_widen_the_range_and_the_telling_one_is_named(model):
-    result = assess_patient(model, KNOWN | {"age": None, "lactate": None})
-    assert result.lower < result.risk < result.upper
-    assert list(result.narrowing.variable) == ["lactate", "age"]
-    emptier = assess_patient(model, {"age": 50})
-    assert emptier.upper - emptier.lower > result.upper - result.lower
-    assert emptier.crosses_threshold == (emptier.lower <= 1 / 6 < emptier.upper)
-
-
-@pytest.mark.parametrize(("change", "message"), [({"sex": "x"}, "category"), ({"sbp": -5}, "below"), ({"a": 1}, "'a'")])
-def test_an_impossible_patient_is_refused(model, change, message):
-    with pytest.raises(InputError, match=message):
-        assess_patient(model, KNOWN | change)
+from mnarcore.studies.risk import run_drivers
 
 
 def test_drivers_tell_signal_from_noise(registry, quick):

@@ -80,8 +80,8 @@ def filling(results: Sequence[Imputation], method: str, cohort: Table, column: s
 def decision(result: Classification, cohort: Table) -> list[Block]:
     """Whether better values make a better classifier."""
     return [
-        *classifier.headline(result, NAIVE),
-        note(classifier.target(cohort, OUTCOME)),
+        *classifier.headline(result, NAIVE, of_classifiers=False),
         *classifier.differences(result, NAIVE)[:1],
+        note(classifier.target(cohort, OUTCOME)),
         *classifier.paper_tables(result),
     ]

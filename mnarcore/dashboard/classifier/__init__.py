@@ -1,0 +1,1 @@
+"""The Classifier page's controls, and its panels for new patients."""

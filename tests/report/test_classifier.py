@@ -1,0 +1,93 @@
+"""What is said of a classifier study, for results whose answer is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import expit, logit
+
+from mnarcore.report.blocks import Grid, Text
+from mnarcore.report.chapters import prediction as chapters
+from mnarcore.report.sections import classifier
+from mnarcore.studies import evaluation
+from mnarcore.studies.classification import run_classification
+from mnarcore.studies.selection import prepare
+from mnarcore.studies.settings import ClassifierSettings, Settings
+
+SETTINGS = Settings(
+    outcome="died",
+    classifier=ClassifierSettings(methods=("soft", "mean"), classifiers=("logistic", "spline"), splits=4),
+)
+
+
+@pytest.fixture(scope="module")
+def result(registry):
+    return run_classification(registry, SETTINGS)
+
+
+def said(blocks):
+    texts = [block.text if isinstance(block, Text) else block.title for block in blocks]
+    texts += [block.shown.to_string() for block in blocks if isinstance(block, Grid)]
+    return " ".join([*texts, *(block.figure.to_json() for block in blocks if hasattr(block, "figure"))])
+
+
+def test_a_large_difference_is_called_one_and_a_single_split_gives_no_verdict(registry, result):
+    scores = result.scores.copy()
+    better = (scores.method == "soft") & (scores.classifier == "spline")
+    scores.loc[better, "loss"] -= 0.11
+    text = classifier.headline(replace(result, scores=scores), "mean")[0].text
+    assert text.startswith("Yes, the way of filling") and "chance." not in text.partition("The loss")[0]
+    assert "Better than Column mean: Low rank (shrinkage) + logistic regression on splines." in text
+    single = run_classification(registry, SETTINGS.set("classifier.splits", 1))
+    assert set(evaluation.paired_differences(single, "mean").verdict) == {"no interval"}
+    assert "no clear difference" not in said(
+        [*classifier.headline(single, "mean"), *classifier.differences(single, "mean")]
+    )
+
+
+def test_intervals_widen_with_the_number_of_comparisons(registry, result):
+    fewer = run_classification(registry, SETTINGS.set("classifier.comparators", False))
+    few, many = (
+        evaluation.paired_differences(each, "mean").query("measure == 'auc'").iloc[0] for each in (fewer, result)
+    )
+    assert few.difference == many.difference and many.upper - many.lower > 1.3 * (few.upper - few.lower)
+
+
+@pytest.mark.parametrize(
+    ("slope", "shift", "words"),
+    [(1.9, 0, "too close to the average"), (0.5, 0, "too extreme"), (1, 1, "too low"), (1, 0, "about face value")],
+)
+def test_calibration_opens_with_its_verdict(result, slope, shift, words):
+    rng = np.random.default_rng(0)
+    lines = result.predictions.query("method == 'mean' and classifier == 'logistic'").sample(
+        4000, replace=True, random_state=0
+    )
+    risk = rng.uniform(0.1, 0.9, 4000)
+    lines = lines.assign(risk=risk, outcome=rng.binomial(1, expit(slope * logit(risk) + shift)), row=range(4000))
+    answer = classifier.calibration(replace(result, predictions=lines), "logistic")[0].text.partition(".")[0]
+    assert words in answer and answer.startswith("Do not take") == (words != "about face value")
+
+
+@pytest.mark.parametrize("decision", ["weights", "tuned"])
+def test_net_benefit_is_that_of_the_decisions(registry, decision):
+    chosen = ClassifierSettings(
+        methods=("mean",), classifiers=("logistic",), comparators=False, splits=2, decision=decision
+    )
+    result = run_classification(registry, SETTINGS.set("classifier", chosen))
+    worth = np.where(result.predictions.outcome == 1, 1, -1 / 5)
+    gain = 1000 * ((worth * result.predictions.treat).mean() - max(0, worth.mean()))
+    assert f"is {gain:+.0f} rightly flagged" in classifier.net_benefit(result, "logistic")[0].text
+
+
+def test_gradient_boosting_is_listed_once(result):
+    assert said(classifier.paper_tables(result)).count("No filling (gradient boosting)") == 1
+
+
+@pytest.mark.parametrize(("outcome", "treats"), [("died", False), ("treatment failure", False), ("transfused", True)])
+def test_only_a_treatment_is_spoken_of_as_one(registry_frame, as_table, outcome, treats):
+    settings = SETTINGS.set("outcome", outcome).set("classifier.comparators", False).set("classifier.splits", 2)
+    table, settings = prepare(as_table(registry_frame.rename(columns={"died": outcome})), settings)
+    result = run_classification(table, settings)
+    parts = (chapters.first_page, chapters.classification, chapters.details, chapters.clinical_value)
+    text = said([block for part in parts for block in part(result, table, settings)]).replace(outcome, "")
+    assert ("treat" in text.lower()) == treats == ("flag" not in text.lower())

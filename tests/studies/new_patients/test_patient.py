@@ -1,0 +1,105 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from streamlit.testing.v1 import AppTest
+
+from mnarcore import InputError
+from mnarcore.dashboard.visit import Upload, Visit
+from mnarcore.report.sections.risk import new_patient
+from mnarcore.studies.new_patients import score_new_rows
+from mnarcore.studies.new_patients.model import fit_risk_model
+from mnarcore.studies.new_patients.patient import assess_patient, form_fields
+
+KNOWN = {"age": 50, "sex": 1, "injury": "burn", "gcs": 12, "sbp": 115, "creatinine": 1.0, "smoker": "no"}
+
+
+@pytest.fixture(scope="module")
+def model(clinic, told):
+    return fit_risk_model(clinic, told)
+
+
+def test_a_complete_patient_has_no_range_and_each_blank_is_explained(model):
+    result = assess_patient(model, KNOWN)
+    assert result.lower == result.risk == result.upper and not result.cautions
+    assert dict(result.assumed[["variable", "how"]].to_numpy()) == {
+        "diabetes": "means no",
+        "cigarettes": "does not apply",
+    }
+    assert new_patient(result, model)[0].text.startswith("The risk of died = yes is ")
+
+
+def test_blanks_widen_the_range_as_they_do_in_a_file(model, clinic, told, as_table):
+    values = KNOWN | {"injury": None, "gcs": None, "sbp": None}
+    result = assess_patient(model, values)
+    assert result.lower < result.risk < result.upper
+    assert result.assumed.variable[0] in ("gcs", "sbp")
+    in_file = score_new_rows(clinic, as_table(pd.DataFrame([values], columns=list(form_fields(model)))), told).risks
+    assert [result.risk, result.lower, result.upper] == pytest.approx(list(in_file.iloc[0, :3]))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"injury": "x"}, "category"),
+        ({"sbp": -5}, "below 0"),
+        ({"gcs": 51}, "above 15"),
+        ({"gcs": 7.5}, "whole number"),
+        ({"a": 1}, "'a'"),
+    ],
+)
+def test_an_impossible_patient_is_refused(model, change, message):
+    with pytest.raises(InputError, match=message):
+        assess_patient(model, KNOWN | change)
+
+
+def test_a_value_beyond_the_training_rows_is_flagged_first(model):
+    answer, warning, *_ = new_patient(assess_patient(model, KNOWN | {"creatinine": 90}), model)
+    assert answer.text.startswith("Do not rely") and "Creatinine is beyond the range" in warning.text
+
+
+@settings(max_examples=10, derandomize=True, deadline=None, database=None)
+@given(data=st.data(), classifier=st.sampled_from(["spline", "forest"]))
+def test_any_mix_of_blanks_gets_a_risk_within_its_range(clinic, told, data, classifier):
+    model = fit_risk_model(clinic, told.set("classifier.for_new_patients", classifier))
+    choices = {
+        name: levels or sorted(model.data.features[name].dropna()) for name, levels in form_fields(model).items()
+    }
+    values = {name: data.draw(st.none() | st.sampled_from(levels)) for name, levels in choices.items()}
+    result = assess_patient(model, values)
+    assert 0 <= result.lower <= result.risk <= result.upper <= 1
+    assert set(result.assumed.variable) == {name for name, value in values.items() if value is None}
+    assert "nan" not in " ".join(getattr(b, "text", None) or b.shown.to_string() for b in new_patient(result, model))
+
+
+def form():
+    import streamlit as st
+
+    from mnarcore.dashboard.classifier import new_patient
+
+    new_patient.panel(st.session_state["visit"])
+
+
+def test_the_form_always_gives_a_risk_or_a_plain_message(clinic_frame, told, monkeypatch):
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
+    monkeypatch.setattr("mnarcore.dashboard.work.shared_runner", lambda: None)
+    page, rng, seen = AppTest.from_function(form, default_timeout=120), np.random.default_rng(0), set()
+    page.session_state["visit"] = visit = Visit()
+    visit.open_upload(Upload("clinic.csv", clinic_frame.to_csv(index=False).encode()), told.reading)
+    while not page.run().number_input:
+        assert not page.exception and not page.error
+    for _ in range(6):
+        for field in page.number_input:
+            field.set_value(rng.choice([None, None, 5.0, 12.0, 60.0]))
+        for field in page.selectbox[2:]:
+            field.set_value(
+                rng.choice([None, *form_fields(fit_risk_model(visit.table, visit.settings))[field.key.split(":")[2]]])
+            )
+        assert not page.run().exception
+        [text] = [each.value for each in (*page.error, *page.info[:1])]
+        seen.add(text.startswith("No risk is given"))
+        assert text.startswith("No risk is given") or "The risk of died" in text
+    assert seen == {True, False}
