@@ -1,27 +1,103 @@
 """The studies that estimate, pooling over multiple imputations."""
 
-from mnarcore.catalogue.entries import Page, Study, WriteUp
+from argparse import ArgumentTypeError
+from functools import partial
+
+from mnarcore.catalogue.entries import Command, Option, Page, Study, WriteUp
+from mnarcore.catalogue.options import ANALYSIS, names, pair
 from mnarcore.catalogue.reads import DECISIONS, IMPUTERS
 
+_CHAPTERS = "mnarcore.report.chapters.estimation"
+_SUFFIXES = (".csv", ".xlsx", ".docx")
+_model = partial(Option, group="the model")
+
+
+def _step(text: str) -> tuple[str, float]:
+    column, value = pair(text)
+    try:
+        return column, float(value)
+    except ValueError:
+        raise ArgumentTypeError(f"'{value}' is not a number") from None
+
+
+def model_options(group: str) -> tuple[Option, ...]:
+    """`impute --draws` takes these too, so that its imputations suit the model."""
+    option = partial(Option, group=group)
+    return (
+        option("--model", "model.kind", metavar="KIND", help="logistic, linear or cox (default: cox with --time)"),
+        option("--time", "model.time", metavar="COL", help="the follow-up time of a Cox model"),
+        option(
+            "--terms",
+            "model.terms",
+            type=names,
+            metavar="A,B",
+            help="the main one first; the other variables still help the imputation (default: all)",
+        ),
+        option("--curves", "model.curves", type=names, metavar="A,B", help="terms that are curves, not straight lines"),
+        option("--interaction", type=names, action="append", metavar="A,B", help="two terms that interact; repeatable"),
+    )
+
+
+_REPORTING = (
+    _model("--reference", type=pair, action="append", metavar="COL=LEVEL", help="what to compare with; repeatable"),
+    _model("--per", type=_step, action="append", metavar="COL=STEP", help="such as sbp=10; repeatable"),
+    _model("--cluster", "model.cluster", metavar="COL", help="rows are alike within it (default: the patient)"),
+)
+_draws = partial(Option, "--draws", "draws", type=int, metavar="M")
+
 ESTIMATION = {
+    "table-one": Study(
+        run="mnarcore.studies.estimation.table_one:run_table_one",
+        reads=(*IMPUTERS, "draws", "model", "table_one"),
+        command=Command(
+            name="table1",
+            summary="Describe the cohort by group, as recorded and after imputation.",
+            example="registry.csv --by arm --output table1.docx",
+            run="mnarcore.commands.estimation:table_one",
+            options=(
+                *ANALYSIS,
+                Option("--by", "table_one.by", metavar="COL", help="the groups (default: the outcome's classes)"),
+                Option("--summary", "table_one.summary", metavar="KIND", help="mean, median or auto (default)"),
+                _draws(help="imputations (default: 20)"),
+            ),
+            suffixes=_SUFFIXES,
+        ),
+    ),
     "inference": Study(
         run="mnarcore.studies.inference:run_inference",
-        reads=(*IMPUTERS, "draws"),
+        reads=(*IMPUTERS, "draws", "model"),
         report=WriteUp(
             place=40,
-            chapters={"Pooled estimates": "mnarcore.report.chapters.estimation:pooled_estimates"},
-            methods="mnarcore.report.chapters.estimation:inference_methods",
+            summary=f"{_CHAPTERS}:summary",
+            chapters={"Pooled estimates": f"{_CHAPTERS}:pooled_estimates"},
+            appendices={"Table 1": f"{_CHAPTERS}:table_one", "The estimates in detail": f"{_CHAPTERS}:details"},
+            methods="mnarcore.report.sections.estimates.methods:account",
             effort=2,
         ),
-        page=Page("estimates", "Estimates", "What are the means and odds ratios, allowing for the gaps?"),
+        command=Command(
+            name="estimate",
+            summary="Fit a logistic, linear or Cox model under each assumption about the gaps.",
+            example="registry.csv --outcome died --terms sbp,age,sex --output tables.docx",
+            run="mnarcore.commands.estimation:estimate",
+            options=(
+                *ANALYSIS,
+                *model_options("the model"),
+                *_REPORTING,
+                _draws(help="imputations (default: 20 to 100, as needed)"),
+            ),
+            defaults={"model.more_draws": True},
+            suffixes=_SUFFIXES,
+        ),
+        page=Page("estimates", "Estimates", "What goes with the outcome, allowing for the gaps?"),
     ),
     "sensitivity": Study(
         run="mnarcore.studies.sensitivity:run_sensitivity",
-        reads=(*DECISIONS, "draws", "sensitivity"),
+        reads=(*DECISIONS, "draws", "model", "sensitivity"),
         report=WriteUp(
             place=70,
-            chapters={"Sensitivity analysis": "mnarcore.report.chapters.estimation:sensitivity"},
-            methods="mnarcore.report.chapters.estimation:sensitivity_methods",
+            summary=f"{_CHAPTERS}:sensitivity_summary",
+            chapters={"Sensitivity analysis": f"{_CHAPTERS}:sensitivity"},
+            methods=f"{_CHAPTERS}:sensitivity_methods",
             effort=3,
         ),
         page=Page("sensitivity", "Sensitivity", "Would the conclusions hold if the assumptions were wrong?"),

@@ -1,7 +1,7 @@
 """Every study: the settings that it reads, its chapters, its command and its page."""
 
 from mnarcore.catalogue.entries import Command, Option, Page, Step, Study, WriteUp
-from mnarcore.catalogue.estimation import ESTIMATION
+from mnarcore.catalogue.estimation import ESTIMATION, model_options
 from mnarcore.catalogue.options import (
     ANALYSIS,
     METHOD,
@@ -70,6 +70,7 @@ STUDIES = {
                     metavar="M",
                     help="write M multiple imputations, which see the outcome, for R's mice",
                 ),
+                *model_options("the model that --draws must suit"),
             ),
         ),
         page=Page("imputation", "Imputation", "What were the missing values likely to be?", Step.FILL),
@@ -140,6 +141,7 @@ STUDIES = {
             example="registry.csv --output report.html",
             run="mnarcore.commands.studies:report",
             options=(*ANALYSIS, METHOD),
+            defaults={"model.more_draws": True},
             suffixes=(".html", ".htm"),
         ),
         page=Page("report", "Report", "How do I hand this to a colleague?", Step.SHARE),

@@ -81,9 +81,11 @@ def _check_outputs(command: Command, options: Namespace, inputs: list[str]) -> N
 
 def _print(block: Block) -> None:
     if isinstance(block, Grid):
-        print(
-            f"\n{printable(block.title)}\n{block.shown.map(printable).rename(columns=printable).to_string(index=False)}\n"
-        )
+        shown = block.shown.map(printable).rename(columns=printable)
+        # Names are set flush left, so that an indented one shows.
+        names = shown.iloc[:, 0].astype("str")
+        shown.isetitem(0, names.str.ljust(max([len(shown.columns[0]), *map(len, names)])))
+        print(f"\n{printable(block.title)}\n{shown.to_string(index=False)}\n")
     elif isinstance(block, Text):
         print({"item": "- ", "caution": "Caution: "}.get(block.kind, "") + printable(block.text))
 

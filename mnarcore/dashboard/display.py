@@ -15,13 +15,14 @@ from mnarcore.dashboard.jobs import explain
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
 from mnarcore.report import reproduce
-from mnarcore.report.blocks import Block, Chart, Grid, Text, result_bytes
+from mnarcore.report.blocks import INDENT, Block, Chart, Grid, Text, result_bytes
 from mnarcore.tables import Table
 
 # Longer tables scroll, and draw faster as a grid than as Markdown.
-_LONGEST_STATIC = 24
+_LONGEST_STATIC, _LONGEST_INDENTED = 24, 120
 _MIME = {
     ".csv": "text/csv",
+    ".docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
     ".html": "text/html",
     ".json": "application/json",
     ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -132,13 +133,17 @@ def _grid(block: Grid, table: Table | None) -> None:
         download(
             "Download CSV", f"{file_name(block.title, table)}.csv", lambda: result_bytes(block.data, table), "tertiary"
         )
-    if len(block.shown) > _LONGEST_STATIC:
+    # A grid could be sorted, which would part an indented row from its heading.
+    indented = [str(name).startswith(INDENT) for name in block.shown.iloc[:, 0]]
+    if len(block.shown) > (_LONGEST_INDENTED if any(indented) else _LONGEST_STATIC):
         st.dataframe(block.shown, hide_index=True, alt=block.title)
         return
     cells = [
         [f"**{inert(cell)}**" if (row, column) in block.bold else inert(cell) for column, cell in enumerate(line)]
         for row, line in enumerate(block.shown.to_numpy())
     ]
+    for row in (row for row, line in zip(cells, indented, strict=True) if line):
+        row[0] = "&emsp;" + row[0]
     st.table(pd.DataFrame(cells, columns=block.shown.columns.map(inert)), border="horizontal", hide_index=True)
 
 

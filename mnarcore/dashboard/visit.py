@@ -11,11 +11,11 @@ from mnarcore.dictionary.entry import Role
 from mnarcore.dictionary.files import in_full, only_changes, to_keep
 from mnarcore.errors import InputError
 from mnarcore.studies.selection import prepare
-from mnarcore.studies.settings import ONE_VARIABLE, OutputSettings, Settings
+from mnarcore.studies.settings import ONE_VARIABLE, ModelSettings, OutputSettings, Settings
 from mnarcore.tables import ReadOptions, Table, load_demo, read_table
 from mnarcore.tables.assembly import assemble
 
-_FRESH = Settings(output=OutputSettings(round_filled=True))
+_FRESH = Settings(output=OutputSettings(round_filled=True), model=ModelSettings(more_draws=True))
 
 
 @dataclass(frozen=True)

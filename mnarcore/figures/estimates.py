@@ -1,37 +1,115 @@
-"""Charts of pooled estimates, and of how they move with an assumption."""
+"""Charts of a model's estimates, and of how they move with an assumption."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
-from mnarcore.figures.names import term_name
-from mnarcore.figures.style import ACCENT, GREY, MISSING, add_intervals, chart, colour, faded, reference_line, row_chart
-from mnarcore.studies.inference import METHOD, Inference
+from mnarcore.figures.names import with_unit
+from mnarcore.figures.style import (
+    ACCENT,
+    FAMILY_COLOURS,
+    GREY,
+    MISSING,
+    TRUTH,
+    add_intervals,
+    chart,
+    colour,
+    faded,
+    label,
+    reference_line,
+    row_chart,
+    ticks,
+)
+from mnarcore.figures.terms import MEASURES, line_name, outcome_name
+from mnarcore.imputers.base import IGNORE_THE_MECHANISM
+from mnarcore.statistics.regression.design import Effect
+from mnarcore.studies.estimation.cohort import METHOD
+from mnarcore.studies.estimation.estimates import COMPLETE_CASES, ORDINARY, WITH_DOUBT, Estimates
+from mnarcore.studies.estimation.tipping import estimates_in, no_effect
 from mnarcore.studies.sensitivity import Sensitivity
 from mnarcore.tables import Table
 
-_LOG_TICKS = (0.001, 0.01, 0.1, 0.2, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 100, 1000)
+ANALYSES = {
+    COMPLETE_CASES: "Complete cases",
+    ORDINARY: "Ordinary imputation",
+    WITH_DOUBT: "Allowing for the value itself",
+}
+_SHADES = {COMPLETE_CASES: GREY, ORDINARY: FAMILY_COLOURS[IGNORE_THE_MECHANISM], WITH_DOUBT: colour(METHOD)}
+_GROUP_SHADES = (*reversed(FAMILY_COLOURS.values()), MISSING, ACCENT, TRUTH, GREY)
+_LOG_TICKS = (0.001, 0.01, 0.1, 0.2, 0.5, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2, 3, 5, 10, 100, 1000)
+# One unstable estimate must not squeeze all the others into a line.
+_RATIOS_SHOWN, _MOST_TICKS_PER_WIDTH = (0.02, 50), 12
+_AT_RISK_HEIGHT = 20
 
 
-def odds_ratio_forest(result: Inference, table: Table) -> go.Figure:
-    """Pooled odds ratios beside those of ordinary imputation and of the complete cases."""
-    odds_ratios = result.odds_ratios
-    assert odds_ratios is not None
-    names = [term_name(table, line.variable, line.level, line.per) for line in odds_ratios.itertuples()]
-    figure, rows = row_chart(names, "Odds ratio, with its 95% interval", 48), np.arange(len(names))
-    for prefix, offset, shade, name in (
-        ("", -0.22, colour(METHOD), "Allowing for the value itself"),
-        ("mar_", 0.0, ACCENT, "Ordinary imputation"),
-        ("complete_case_", 0.22, GREY, "Complete cases"),
-    )[result.ordinary :]:
-        ends = (odds_ratios[prefix + end] for end in ("estimate", "lower", "upper"))
-        add_intervals(figure, rows + offset, *ends, shade=shade, name=name)  # type: ignore[misc]
-    reference_line(figure, x=1)
-    # One unstable estimate must not squeeze all the others into a line.
-    ends_shown = odds_ratios[["lower", "upper", "complete_case_lower", "complete_case_upper"]].stack().clip(0.02, 50)
-    low, high = np.log10([min(0.8, ends_shown.min()), max(1.25, ends_shown.max())])
-    wide = high - low > 2
-    tick_values = [value for value in _LOG_TICKS if not (wide and value in (0.7, 1.5, 3))]
-    return figure.update_xaxes(type="log", tickvals=tick_values, range=[low - 0.03, high + 0.03])
+def _ratio_axis(ends: pd.DataFrame) -> dict[str, Any]:
+    shown = ends.stack().clip(*_RATIOS_SHOWN)
+    low, high = np.log10([min(0.8, shown.min()), max(1.25, shown.max())])
+    marks = [1.0]
+    for value in sorted(_LOG_TICKS, key=lambda value: (np.log10(value) % 1 > 0, value not in (0.2, 0.5, 2, 5))):
+        if np.abs(np.log10(np.array(marks) / value)).min() > (high - low) / _MOST_TICKS_PER_WIDTH:
+            marks.append(value)
+    return {"type": "log", "tickvals": sorted(marks), "range": [low - 0.03, high + 0.03]}
+
+
+def _add_band(figure: go.Figure, x: Any, lower: Any, upper: Any, shade: str, **line: str) -> None:
+    known = np.isfinite(lower) & np.isfinite(upper)
+    x, lower, upper = (np.asarray(each)[known] for each in (x, lower, upper))
+    unseen = {"mode": "lines", "line": {"width": 0, **line}, "hoverinfo": "skip", "showlegend": False}
+    figure.add_scatter(x=x, y=lower, **unseen)
+    figure.add_scatter(x=x, y=upper, fill="tonexty", fillcolor=faded(shade, 0.18), **unseen)
+
+
+def forest(fitted: Estimates, table: Table, analyses: Sequence[str]) -> go.Figure:
+    """Every line of the model, under each of these assumptions."""
+    model, rows = fitted.model, np.arange(len(fitted.lines))
+    names = [line_name(table, model.design, line) for line in fitted.lines]
+    title = f"{MEASURES[model.kind]} (95% CI): {outcome_name(table, model.response)}"
+    figure = row_chart(names, title, 46).update_layout(height=110 + 46 * max(len(names), 2))
+    figure.update_yaxes(**ticks(names, 38, 3))
+    ends = [fitted.analyses[prefix].figures[["estimate", "lower", "upper"]] for prefix in analyses]
+    for place, (prefix, own) in enumerate(zip(analyses, ends, strict=True)):
+        offset = 0.22 * (place - (len(analyses) - 1) / 2)
+        add_intervals(figure, rows + offset, own.estimate, own.lower, own.upper, _SHADES[prefix], ANALYSES[prefix])
+    reference_line(figure, x=fitted.null)
+    return figure.update_xaxes(**_ratio_axis(pd.concat(ends))) if fitted.null else figure
+
+
+def spline(fitted: Estimates, table: Table, effect: Effect, analyses: Sequence[str]) -> go.Figure:
+    """A term's curve with its band, and as lines alone under the other assumptions."""
+    model, band = fitted.model, fitted.leading.curves[effect]
+    y_title = f"{MEASURES[model.kind]}: {outcome_name(table, model.response)}"
+    figure = chart(with_unit(table, effect.columns[0]), y_title)
+    _add_band(figure, band.value, band.lower, band.upper, _SHADES[fitted.lead])
+    for prefix in (prefix for prefix in analyses if effect in fitted.analyses[prefix].curves):
+        own, line = fitted.analyses[prefix].curves[effect], {"dash": "solid" if prefix == fitted.lead else "dash"}
+        line["color"] = _SHADES[prefix]
+        figure.add_scatter(x=own.value, y=own.estimate, mode="lines", line=line, name=ANALYSES[prefix])
+    reference_line(figure, y=fitted.null)
+    return figure.update_yaxes(**_ratio_axis(band[["lower", "upper"]])) if fitted.null else figure
+
+
+def survival(curves: pd.DataFrame, names: dict[float, str], marks: np.ndarray, titles: tuple[str, str]) -> go.Figure:
+    """Kaplan–Meier curves with their bands, above the numbers at risk."""
+    below = 70 + _AT_RISK_HEIGHT * (len(names) + 1)
+    figure = chart(*titles, height=340 + below)
+    under = {"yref": "paper", "y": 0, "yanchor": "top", "showarrow": False}
+    beside = {"xref": "paper", "x": 0, "xanchor": "right", "xshift": -26, **under}
+    figure.add_annotation(text="<b>At risk</b>", yshift=-60, **beside)
+    for place, (group, name) in enumerate(names.items()):
+        own, shade = curves[curves.group == group], _GROUP_SHADES[place % len(_GROUP_SHADES)]
+        own, drop = own[own.at_risk > 0], -60 - _AT_RISK_HEIGHT * (place + 1)
+        _add_band(figure, own.time, 100 * own.lower, 100 * own.upper, shade, shape="hv")
+        line = {"color": shade, "shape": "hv"}
+        figure.add_scatter(x=own.time, y=100 * own.survival, mode="lines", line=line, name=label(name, 40, 1))
+        figure.add_annotation(text=label(name, 18, 1), yshift=drop, font_color=shade, **beside)
+        for time, count in own.set_index("time").at_risk.reindex(marks, fill_value=0).items():
+            figure.add_annotation(x=time, text=f"{count:,.0f}", yshift=drop, **under)
+    figure.update_xaxes(tickvals=marks, range=[0, 1.03 * curves.time.max()]).update_yaxes(range=[0, 101])
+    return figure.update_layout(margin={"l": 170, "b": below + 10, "r": 30})
 
 
 def sensitivity_curve(result: Sensitivity, measure: str, x_title: str, y_title: str) -> go.Figure:
@@ -39,20 +117,13 @@ def sensitivity_curve(result: Sensitivity, measure: str, x_title: str, y_title: 
     curve, shade = result.curve, colour(METHOD)
     figure = chart(x_title, y_title, height=320)
     if f"{measure}_lower" in curve:
-        figure.add_scatter(
-            x=[*curve.value, *curve.value[::-1]],
-            y=[*curve[f"{measure}_upper"], *curve[f"{measure}_lower"][::-1]],
-            fill="toself",
-            fillcolor=faded(shade, 0.18),
-            mode="none",
-            hoverinfo="skip",
-        )
+        _add_band(figure, curve.value, curve[f"{measure}_lower"], curve[f"{measure}_upper"], shade)
     scale = 100 if measure in ("loss", "sensitivity") else 1
     figure.add_scatter(x=curve.value, y=scale * curve[measure], mode="lines+markers", line={"color": shade}, name="")
-    if measure == "odds_ratio":
-        reference_line(figure, y=1)
+    if measure in estimates_in(curve):
+        reference_line(figure, y=no_effect(measure))
     if measure == "loss":
-        reference_line(figure, y=scale * curve.trivial_loss.iloc[0], text="The better of treat all and treat no one")
+        reference_line(figure, y=scale * curve.trivial_loss.iloc[0], text="Deciding the same for everyone")
         figure.update_yaxes(range=[0, 1.2 * scale * max(curve.loss.max(), curve.trivial_loss.max())])
     if measure == "sensitivity":
         figure.update_yaxes(range=[0, 102])

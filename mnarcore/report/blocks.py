@@ -11,6 +11,8 @@ from mnarcore.tables import Table, frame_bytes
 
 SYNTHETIC = "Synthetic data: this cohort was made by a program, and describes no real patient."
 RESEARCH_USE = "This is a research tool, not a medical device: do not use it to decide a patient's care."
+# In a table's first column, this marks a row as belonging to the one above.
+INDENT = "\N{EM SPACE}"
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ import platform
 from collections.abc import Callable, Iterable
 from importlib.metadata import version
 
+from mnarcore.dictionary import Described
 from mnarcore.figures.names import mechanism_name, method_name, variable_name
 from mnarcore.imputers import METHODS
 from mnarcore.report.blocks import RESEARCH_USE, Block, heading, items, note
+from mnarcore.report.sections.inclusion import criteria
 from mnarcore.studies.settings import Settings
-from mnarcore.tables import Table
-from mnarcore.tables.text import listed
+from mnarcore.tables.text import counted, listed
 from mnarcore.version import __version__
 
 # From a key of the references to its mark in the text.
@@ -22,6 +23,14 @@ _REFERENCES = {
     "J Am Stat Assoc 1988;83:1198–1202.",
     "rubin": "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. "
     "Biometrika 1999;86:948–955.",
+    "li": "Li KH, Raghunathan TE, Rubin DB. Large-sample significance levels from multiply imputed data using "
+    "moment-based statistics and an F reference distribution. J Am Stat Assoc 1991;86:1065–1073.",
+    "white": "White IR, Royston P. Imputing missing covariate values for the Cox model. Stat Med 2009;28:1982–1998.",
+    "bartlett": "Bartlett JW, Seaman SR, White IR, Carpenter JR. Multiple imputation of covariates by fully "
+    "conditional specification: accommodating the substantive model. Stat Methods Med Res 2015;24:462–487.",
+    "firth": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27–38.",
+    "grambsch": "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on weighted residuals. "
+    "Biometrika 1994;81:515–526.",
     "nadeau": "Nadeau C, Bengio Y. Inference for the generalization error. Mach Learn 2003;52:239–281.",
     "vickers": "Vickers AJ, Elkin EB. Decision curve analysis: a novel method for evaluating prediction models. "
     "Med Decis Making 2006;26:565–574.",
@@ -48,8 +57,24 @@ def limits() -> list[Block]:
     ]
 
 
-def methods(table: Table, settings: Settings, accounts: Iterable[Callable[[Cite], str]]) -> list[Block]:
-    """A paragraph with the account of each analysis that was really run, and numbered references."""
+def methods(table: Described, settings: Settings, accounts: Iterable[Callable[[Cite], str]]) -> list[Block]:
+    """The report's paragraph, which opens with how the single completed table was made."""
+
+    def filled(cite: Cite) -> str:
+        text = (
+            f"For the completed table, missing values were imputed with mnarcore's method "
+            f"'{method_name(settings.method)}' (family: {METHODS[settings.method].family.lower()}), without the "
+            f"outcome; mnarcore builds on low-rank methods for data missing not at random {cite('sportisse')}."
+        )
+        declared = {name: answer for name, answer in settings.assumptions.mechanisms.items() if answer != "auto"}
+        told = (f"{variable_name(table, name)} {mechanism_name(answer).lower()}" for name, answer in declared.items())
+        return text + f" Methods that model the mechanism were told the following: {listed(told, 99)}." * bool(declared)
+
+    return paragraph(table, settings, [filled, *accounts])
+
+
+def paragraph(table: Described, settings: Settings, accounts: Iterable[Callable[[Cite], str]]) -> list[Block]:
+    """Who was analysed, the account of each analysis that was really run, and numbered references."""
     cited: list[str] = []
 
     def cite(key: str) -> str:
@@ -57,22 +82,17 @@ def methods(table: Table, settings: Settings, accounts: Iterable[Callable[[Cite]
             cited.append(key)
         return f"[{cited.index(key) + 1}]"
 
-    columns = settings.columns or ()
-    sentences = [
-        f"We analysed {len(table.frame):,} {'synthetic ' if table.synthetic else ''}records with {len(columns)} "
-        f"variables ({listed((variable_name(table, name) for name in columns), 12)}).",
-        f"Missing values were imputed with mnarcore's method '{method_name(settings.method)}' (family: "
-        f"{METHODS[settings.method].family.lower()}), without the outcome; mnarcore builds on low-rank methods for "
-        f"data missing not at random {cite('sportisse')}.",
-    ]
-    if declared := {name: answer for name, answer in settings.assumptions.mechanisms.items() if answer != "auto"}:
-        told = (f"{variable_name(table, name)} {mechanism_name(answer).lower()}" for name, answer in declared.items())
-        sentences.append(f"Methods that model the mechanism were told the following: {listed(told, 99)}.")
+    records = f"{len(table.whole.frame):,} {'synthetic ' if table.synthetic else ''}records"
+    sentences = [f"We analysed {records} with {counted(len(settings.columns or ()), 'variable')}."]
+    if table.keep:
+        sentences = [
+            f"Of {records}, {len(table.frame):,} were known to meet the inclusion criteria ({criteria(table)})."
+        ]
     sentences += filter(None, (account(cite) for account in accounts))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn"))
     sentences.append(
         f"Analyses used mnarcore {__version__} (Python {platform.python_version()}, {libraries}) "
         f"with random seed {settings.seed}."
     )
-    references = (note(f"[{count}] {_REFERENCES[key]}") for count, key in enumerate(cited, 1))
-    return [note(" ".join(sentences)), heading("References"), *references]
+    references = [note(f"[{count}] {_REFERENCES[key]}") for count, key in enumerate(cited, 1)]
+    return [note(" ".join(sentences)), *[heading("References")] * bool(references), *references]

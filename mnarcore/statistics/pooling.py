@@ -40,3 +40,33 @@ def rubin(estimates: ArrayLike, variances: ArrayLike, complete_df: ArrayLike, le
     return pd.DataFrame(
         {"estimate": estimate, "se": se, "df": df, "lower": estimate - margin, "upper": estimate + margin, "fmi": fmi}
     )
+
+
+def joint_test(estimates: np.ndarray, covariances: np.ndarray, complete_df: float) -> tuple[float, float, float]:
+    """F, its denominator's degrees of freedom, and p, for k quantities (columns) all being zero.
+
+    This is D1 of Li, Raghunathan and Rubin (1991), with Reiter's (2007) degrees of freedom wherever those exist. With
+    one imputation (row) it is Wald's test.
+    """
+    (m, k), mean, within = estimates.shape, estimates.mean(axis=0), covariances.mean(axis=0)
+    spread = np.sqrt(np.abs(np.diag(within)))
+    if not (np.isfinite(mean).all() and spread.all()) or np.linalg.matrix_rank(within / np.outer(spread, spread)) < k:
+        return np.nan, np.nan, np.nan
+    increase, df = 0.0, complete_df
+    if m > 1:
+        increase = (1 + 1 / m) * np.trace(np.linalg.solve(within, np.atleast_2d(np.cov(estimates.T)))) / k
+        df = _denominator_df(increase, k, m, complete_df)
+    statistic = float(mean @ np.linalg.solve(within, mean) / (k * (1 + increase)))
+    return statistic, df, float(stats.chi2.sf(k * statistic, k) if np.isinf(df) else stats.f.sf(statistic, k, df))
+
+
+def _denominator_df(increase: float, k: int, m: int, complete_df: float) -> float:
+    t, observed = k * (m - 1), complete_df / (1 + 2 / (complete_df + 1))
+    if t <= 4:
+        return min(observed, t * (1 + 1 / k) * (1 + 1 / increase) ** 2 / 2 if increase else np.inf)
+    a = increase * t / (t - 2)
+    first, second = observed - 2 * (1 + a), observed - 4 * (1 + a)
+    if np.isinf(observed) or second <= 0:
+        return min(observed, 4 + (t - 4) * (1 + 1 / a) ** 2 if a else np.inf)
+    terms = first / (1 + a) ** 2 + (8 * first / second + 4) / (1 + a) + 4 / first + 16 * first / second**2 + 8 / second
+    return 4 + second / (1 + a**2 * terms / (t - 4))

@@ -1,98 +1,43 @@
-"""Means and odds ratios from multiple imputations.
+"""Means and the researcher's own model, from multiple imputations.
 
-Here, and nowhere else, the outcome is part of the imputation model: leaving it out would pull odds ratios towards 1.
-Nothing that predicts may use these imputations.
+Here, and nowhere else, the outcome is part of the imputation model: leaving it out would pull estimates towards no
+effect. Nothing that predicts may use these imputations.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from mnarcore import progress
 from mnarcore.dictionary import Described
-from mnarcore.dictionary.entry import Blank, Role
+from mnarcore.dictionary.entry import Blank
+from mnarcore.dictionary.inclusion import all_met
 from mnarcore.execution import Runner, run_tasks
-from mnarcore.filling import Context, Filler, StandIns
-from mnarcore.prediction.design import design_matrix
-from mnarcore.statistics.logistic import fit_logistic
-from mnarcore.statistics.pooling import rubin
-from mnarcore.studies.outcomes import Response, select_response, select_terms
-from mnarcore.studies.risk import term_steps
-from mnarcore.studies.selection import (
-    also_filled,
-    configure_filler,
-    measurements,
-    prepare,
-    select_finite,
-)
+from mnarcore.filling import Filler
+from mnarcore.statistics.regression.fitting import Sample
+from mnarcore.studies.estimation.cohort import Cohort
+from mnarcore.studies.estimation.drawing import MOST_CELLS, draw
+from mnarcore.studies.estimation.estimates import COMPLETE_CASES, ORDINARY, UNADJUSTED, WITH_DOUBT, Estimates
+from mnarcore.studies.estimation.pooled import Pooled, pool, pool_means, pool_unadjusted
+from mnarcore.studies.estimation.survival import check_hazards
+from mnarcore.studies.selection import measurements, prepare
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 from mnarcore.tables.text import quoted
 from mnarcore.tables.writing.completed import as_spelt
 
-METHOD = "adaptive"
-# Keeps the imputer's form of the outcome apart from the recorded one, on which conditions may turn.
-_AS_OUTCOME = " (outcome)"
-_Z95 = 1.959964
-
-
-def draw_with_outcome(
-    filler: Filler, frame: pd.DataFrame, response: Response, count: int
-) -> tuple[list[pd.DataFrame], Filler]:
-    """Multiple imputations of `frame`, from a model that also sees the outcome when there is one, and that model."""
-    joined = frame.join(response.columns.drop(columns=frame.columns, errors="ignore").add_suffix(_AS_OUTCOME))
-    with progress.stage(0, 0.6):
-        fitted = filler.fit(joined)
-    with progress.stage(0.6, 1):
-        return [draw[frame.columns] for draw in fitted.sample(joined, count)], fitted
-
-
-def pool_means(draws: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
-    """Rubin's rules for the mean of each column, among the rows where it applies."""
-    counts = np.array([draw[columns].count() for draw in draws])
-    means = np.array([draw[columns].mean() for draw in draws])
-    variances = np.array([draw[columns].var() for draw in draws]) / counts
-    pooled = rubin(means, variances, np.maximum(counts.mean(axis=0) - 1, 1))
-    pooled.insert(0, "variable", columns)
-    return pooled
-
-
-def _log_odds(frame: pd.DataFrame, outcome: pd.Series, steps: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Log odds ratios and their variances from the rows with no gap; NaN where those rows cannot give them."""
-    rows = frame.notna().all(axis=1) & outcome.notna()
-    if rows.sum() > len(steps) + 1 and outcome[rows].nunique() == 2:
-        fit = fit_logistic(design_matrix(frame[rows]) / steps.to_numpy(), outcome[rows].to_numpy())
-        if fit.converged:
-            return fit.coefficients, fit.variances
-    return np.full(len(steps), np.nan), np.full(len(steps), np.nan)
-
-
-def pool_odds_ratios(
-    draws: list[pd.DataFrame], frame: pd.DataFrame, outcome: pd.Series, stand_ins: StandIns
-) -> pd.DataFrame:
-    """Rubin's rules for the logistic regression of the outcome on the columns of `frame`. `se` is on the log scale."""
-    terms = term_steps(stand_ins.with_markers(frame))
-    fits = (_log_odds(stand_ins.completed(draw[frame.columns]), outcome, terms.per) for draw in draws)
-    estimates, variances = zip(*fits, strict=True)
-    pooled = rubin(np.array(estimates), np.array(variances), max(1, int(outcome.notna().sum()) - len(terms) - 1))
-    pooled[["estimate", "lower", "upper"]] = np.exp(pooled[["estimate", "lower", "upper"]])
-    return terms.join(pooled)
-
-
-def _complete_case_columns(estimate: np.ndarray, variance: np.ndarray) -> pd.DataFrame:
-    margin = _Z95 * np.sqrt(variance)
-    return pd.DataFrame({"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}).add_prefix(
-        "complete_case_"
-    )
+MOST_DRAWS, _DRAWS_STEP = 100, 10
+_ROWS_PER_COEFFICIENT = 10
 
 
 @dataclass(frozen=True)
 class Inference:
-    """Pooled estimates beside those of the complete cases. There are no odds ratios without an outcome.
+    """Pooled means and `estimates`, beside those of the complete cases. There are no estimates without an outcome.
 
-    The estimates and `draws` carry the doubt about the mechanism, unless they are `ordinary`. The columns that start
-    with `mar_` are always ordinary: they assume that the recorded data explain every gap.
+    The figures and `draws` carry the doubt about the mechanism, unless they are `ordinary`. The columns that start
+    with `mar_` are always ordinary: they assume that the recorded data explain every gap. `odds_ratios` is `estimates`
+    for a logistic model. `completed` has the included rows of the first imputations of the leading analysis.
     """
 
     draws: list[pd.DataFrame]
@@ -101,105 +46,164 @@ class Inference:
     complete_rows: int
     notes: tuple[str, ...]
     model_notes: tuple[str, ...]
-    ordinary: bool = False
+    ordinary: bool
+    fitted: Estimates | None = field(repr=False)
+    cohort: Cohort = field(repr=False)
+    completed: list[pd.DataFrame] = field(repr=False)
+
+    @property
+    def estimates(self) -> pd.DataFrame | None:
+        """A row per term and level, as `mnarcore estimate` writes it."""
+        return None if self.fitted is None else self.fitted.table
+
+
+class _Imputed:
+    """The imputations under one assumption, with the model's pooled fit."""
+
+    def __init__(self, cohort: Cohort, tables: list[pd.DataFrame], filler: Filler) -> None:
+        self.tables, self.filler, self.samples = tables, filler, list[Sample]()
+        self.pooled = Pooled(pd.DataFrame({"fmi": []}))
+        if (model := cohort.model) is not None:
+            self.samples = [model.sample(each, cohort.clusters).rows(cohort.is_included(each)) for each in tables]
+            self.pooled = pool(model.design, self.samples)
+
+    @property
+    def wanted(self) -> int:
+        """As many imputations as the percentage of missing information (White, Royston and Wood, 2011)."""
+        needed = _DRAWS_STEP * np.ceil(100 * np.nan_to_num(self.pooled.figures.fmi.max()) / _DRAWS_STEP)
+        return int(min(needed, MOST_DRAWS, MOST_CELLS // self.tables[0].size))
+
+
+def _impute(
+    cohort: Cohort, fillers: dict[str, Filler], settings: Settings, runner: Runner | None
+) -> dict[str, _Imputed]:
+    def run(work: dict[str, tuple[Filler, int]], fitted: bool) -> dict[str, _Imputed]:
+        tasks = [(filler, cohort.frame, cohort.model, count, settings.seed, fitted) for filler, count in work.values()]
+        with progress.stage(0, 0.8):
+            drawn = list(run_tasks(draw, tasks, runner, f"Drawing {'more ' * fitted}imputations"))
+        with progress.stage(0.8, 1):
+            return {prefix: _Imputed(cohort, *each) for prefix, each in zip(work, drawn, strict=True)}
+
+    share = 0.5 if settings.model.more_draws else 1
+    with progress.stage(0, share):
+        found = run({prefix: (filler, settings.draws) for prefix, filler in fillers.items()}, False)
+    more = {prefix: (each.filler, each.wanted) for prefix, each in found.items() if each.wanted > settings.draws}
+    with progress.stage(share, 1):
+        return found | run(more, True) if settings.model.more_draws else found
 
 
 def run_inference(table: Table, settings: Settings, runner: Runner | None = None) -> Inference:
-    """Draw multiple imputations, and pool means and odds ratios by Rubin's rules.
+    """Draw multiple imputations, and pool the means and a regression of the outcome by Rubin's rules.
 
     Parameters
     ----------
     table : Table
         The table, from `read_table` or `load_demo`.
     settings : Settings
-        `draws` is the number of imputations. Odds ratios need an `outcome`.
+        `draws` is the number of imputations. The regression needs an `outcome`, and its section `model` shapes it.
     runner : Runner, optional
         Where the work runs; in this process by default.
 
     Returns
     -------
     Inference
-        `means`, `odds_ratios` and `draws`.
+        `means`, `estimates`, `odds_ratios` and `draws`.
 
     Examples
     --------
     >>> from mnarcore import load_demo
     >>> settings = Settings(columns=("HR.ph", "SBP.ph"), outcome="Tranexamic.acid", draws=5)
-    >>> run_inference(load_demo(), settings).odds_ratios.variable.tolist()
-    ['HR.ph', 'SBP.ph']
+    >>> run_inference(load_demo(), settings).estimates[["term", "per"]].values.tolist()
+    [['HR.ph', 10.0], ['SBP.ph', 10.0]]
     """
     table, settings = prepare(table, settings)
-    frame = select_finite(table, settings).dropna(axis=1, how="all")
-    response = select_response(table, settings)
-    notes = [*response.notes, *_design_notes(table)]
-    drawn = table.values[[*frame, *also_filled(table, settings)]]
-    fillers = [configure_filler(METHOD, table, settings, drawn)]
-    fillers += [] if settings.assumptions.ignorable else [fillers[0].with_parameters(ignorable=True)]
-    tasks = [(filler, drawn, response, settings.draws) for filler in fillers]
+    cohort, ordinary = Cohort.of(table, settings), settings.assumptions.ignorable
+    fillers = {ORDINARY: cohort.filler.with_parameters(ignorable=True)} | (
+        {} if ordinary else {WITH_DOUBT: cohort.filler}
+    )
     with progress.stage(0, 0.8):
-        runs = list(run_tasks(draw_with_outcome, tasks, runner, "Drawing imputations"))
-    (draws, fitted), (ordinary, _) = runs[0], runs[-1]
-    quantities = measurements(frame)
-    complete = fitted.context.near_their_limits(frame)[~table.lost(frame.columns).any(axis=1)][quantities]
-    simple = _complete_case_columns(complete.mean().to_numpy(), (complete.sem() ** 2).to_numpy())
+        imputed = _impute(cohort, fillers, settings, runner)
+    imputed.setdefault(WITH_DOUBT, imputed[ORDINARY])
+    lead = WITH_DOUBT if cohort.declared else ORDINARY
+    with progress.stage(0.8, 1):
+        fitted = _estimates(cohort, imputed, lead, ordinary)
+    recorded, quantities, notes = cohort.recorded, measurements(cohort.frame[cohort.variables]), list(cohort.notes)
+    complete = recorded[~cohort.table.lost(cohort.variables).any(axis=1)[recorded.index]]
+    included = {prefix: [cohort.included(table) for table in each.tables] for prefix, each in imputed.items()}
+    means = pool_means(included[WITH_DOUBT], quantities, cohort.clusters)
+    for prefix, tables in ((COMPLETE_CASES, [complete]), (ORDINARY, included[ORDINARY])):
+        other = means if ordinary and prefix == ORDINARY else pool_means(tables, quantities, cohort.clusters)
+        means = means.join(other[["estimate", "lower", "upper"]].add_prefix(prefix))
     if conditional := [name for name in quantities if name in table.applies]:
         notes.append(f"The figures for {quoted(conditional)} are for the rows where a value applies.")
-    odds_ratios = None
-    if response.classes is not None:
-        terms, cautions = select_terms(table, settings, list(frame.columns))
-        notes += cautions
-        if terms:
-            odds_ratios = _odds_ratios(draws, ordinary, frame[terms], response.classes, fitted.context, notes)
     return Inference(
-        [table.as_recorded(fitted.for_file(drawn, draw), spell_out=True) for draw in draws],
-        pool_means(draws, quantities).join(simple).join(_mar_columns(pool_means(ordinary, quantities))),
-        odds_ratios,
+        _for_file(cohort, imputed[WITH_DOUBT]),
+        means,
+        _odds_ratios(fitted, cohort),
         len(complete),
-        tuple(notes),
-        tuple(fitted.imputer.notes_),
-        settings.assumptions.ignorable,
+        (*notes, *_too_few(fitted)),
+        tuple(getattr(imputed[WITH_DOUBT].filler.imputer, "notes_", ())),
+        ordinary,
+        fitted,
+        cohort,
+        included[lead][: settings.draws],
     )
 
 
-def _design_notes(table: Described) -> list[str]:
-    notes = []
-    if len(np.unique(table.groups)) < len(table.groups):
-        alike = "Some patients have several rows" if table.the(Role.PATIENT) else "Some rows are copies of others"
-        notes.append(f"{alike}. The intervals treat rows as independent, and are too narrow.")
-    if weight := table.the(Role.WEIGHT):
-        notes.append(
-            f"These estimates are unweighted: they ignore the sampling weight '{weight}', so they describe the sample, "
-            "not the population."
-        )
-    return notes
+def _estimates(cohort: Cohort, imputed: dict[str, _Imputed], lead: str, ordinary: bool) -> Estimates | None:
+    if (model := cohort.model) is None:
+        return None
+    known = all_met(cohort.table).fillna(False).to_numpy(bool)
+    frame = cohort.filler.context.near_their_limits(cohort.frame[[model.response.outcome]]).join(
+        cohort.frame[model.columns]
+    )
+    analyses = {
+        WITH_DOUBT: imputed[WITH_DOUBT].pooled,
+        ORDINARY: imputed[ORDINARY].pooled,
+        COMPLETE_CASES: pool(model.design, [model.sample(frame, cohort.clusters, recorded=True).rows(known)]),
+        UNADJUSTED: pool_unadjusted(model, imputed[lead].samples),
+    }
+    hazards = check_hazards(model.design, imputed[lead].samples, analyses[lead]) if model.kind == "cox" else {}
+    compared = (COMPLETE_CASES, ORDINARY) if ordinary else (COMPLETE_CASES, ORDINARY, WITH_DOUBT)
+    return Estimates(model, analyses, lead, compared, hazards)
 
 
-def _mar_columns(pooled: pd.DataFrame) -> pd.DataFrame:
-    return pooled[["estimate", "lower", "upper"]].add_prefix("mar_")
+def _too_few(fitted: Estimates | None) -> list[str]:
+    if fitted is None or fitted.leading.failure:
+        return []
+    rows, events, count = fitted.leading.rows, fitted.leading.events, len(fitted.model.design.owners())
+    size, what = {
+        "linear": (rows, "rows"),
+        "logistic": (min(events, rows - events), "rows in the outcome's rarer class"),
+        "cox": (events, "events"),
+    }[fitted.model.kind]
+    if size >= _ROWS_PER_COEFFICIENT * count:
+        return []
+    return [f"With {size:,.0f} {what}, under ten for each coefficient, the estimates are unstable."]
 
 
-def _odds_ratios(
-    draws: list[pd.DataFrame],
-    ordinary: list[pd.DataFrame],
-    frame: pd.DataFrame,
-    outcome: pd.Series,
-    context: Context,
-    notes: list[str],
-) -> pd.DataFrame:
-    stand_ins = StandIns(context, frame)
-    pooled = pool_odds_ratios(draws, frame, outcome, stand_ins)
-    if pooled.estimate.isna().any():
-        notes.append(
-            "An odds ratio is blank where its variable is constant or follows from the others, "
-            "and all are blank if the variables separate the outcomes perfectly."
-        )
-    with np.errstate(over="ignore"):
-        simple = np.exp(_complete_case_columns(*_log_odds(stand_ins.recorded(frame), outcome, pooled.per)))
-    return pooled.join(simple).join(_mar_columns(pool_odds_ratios(ordinary, frame, outcome, stand_ins)))
+def _odds_ratios(fitted: Estimates | None, cohort: Cohort) -> pd.DataFrame | None:
+    """Under the released names and order. A code such as 0 and 1 has no level there."""
+    if fitted is None or fitted.model.kind != "logistic":
+        return None
+    found = fitted.table.rename(columns={"term": "variable"})
+    coded = [name for name, values in cohort.frame.select_dtypes("number").items() if values.nunique() == 2]
+    first = ["variable", "level", "per", "estimate", "se", "df", "lower", "upper", "fmi"]
+    found["level"] = found.level.mask(found.variable.isin(coded))
+    return found[[*first, *found.columns.drop(first)]]
+
+
+def _for_file(cohort: Cohort, imputed: _Imputed) -> list[pd.DataFrame]:
+    """Every row of the file in its own terms. Those known to be left out keep their gaps."""
+    whole, rows = cohort.table.whole, all_met(cohort.table).fillna(True).to_numpy(bool)
+    names = [name for name in cohort.frame if name in whole.frame]
+    tables = (imputed.filler.for_file(cohort.frame, each) if imputed.filler.seen else each for each in imputed.tables)
+    return [whole.as_recorded(each.loc[rows, names].reindex(whole.frame.index), spell_out=True) for each in tables]
 
 
 def long_form(table: Table, draws: list[pd.DataFrame]) -> pd.DataFrame:
     """The imputations as mice's `as.mids` reads them: the incomplete table at `.imp` 0, then each completed one."""
+    table = table.whole if isinstance(table, Described) else table
     spelt = as_spelt(table)
     # A blank that means no is no gap, and R would drop its row.
     entries = table.dictionary if isinstance(table, Described) else {}

@@ -1,53 +1,49 @@
 """How far the conclusions move when the assumption about one variable's missing values is wrong."""
 
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mnarcore import progress
 from mnarcore.dictionary import Described
+from mnarcore.dictionary.conditions import Condition
 from mnarcore.dictionary.entry import Kind
+from mnarcore.dictionary.inclusion import before_imputing, bind, meets
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler, StandIns
+from mnarcore.imputers.relations import find_relations, parse_relation
 from mnarcore.prediction.decisions import fit_decider
+from mnarcore.rules.formula import Relation
 from mnarcore.statistics.metrics import score
+from mnarcore.statistics.regression.design import Effect, Line
 from mnarcore.studies.classification import fill_split
-from mnarcore.studies.inference import METHOD, draw_with_outcome, pool_means, pool_odds_ratios
-from mnarcore.studies.outcomes import Labelled, Response, select_labelled, select_response, select_terms
-from mnarcore.studies.selection import (
-    configure_filler,
-    exact_relations,
-    incomplete_measurements,
-    is_measurement,
-    prepare,
-    select_finite,
-    select_variables,
-)
+from mnarcore.studies.estimation.cohort import METHOD, Cohort
+from mnarcore.studies.estimation.drawing import draw
+from mnarcore.studies.estimation.model import Model
+from mnarcore.studies.estimation.pooled import lines_of, pool, pool_means
+from mnarcore.studies.estimation.shifting import Shift
+from mnarcore.studies.estimation.terms import levels_of
+from mnarcore.studies.estimation.tipping import MEASURES, TippingPoint, find_tipping_points
+from mnarcore.studies.outcomes import Labelled, select_labelled
+from mnarcore.studies.selection import configure_filler, is_measurement, is_usable, prepare, select_variables
 from mnarcore.studies.settings import LEVEL, Settings
-from mnarcore.tables import Table, Variable
-from mnarcore.tables.text import as_text
+from mnarcore.tables import Table
+from mnarcore.tables.text import as_text, counted, quoted
 
-
-@dataclass(frozen=True)
-class TippingPoint:
-    """The conclusion is still `before` at `holds_at`, and is `after` at the next point, `fails_at`."""
-
-    measure: str
-    holds_at: float
-    fails_at: float
-    before: str
-    after: str
+_ENDS = {"": "estimate", "_lower": "lower", "_upper": "upper"}
 
 
 @dataclass(frozen=True)
 class Sensitivity:
     """`curve` has a line per `value`: a shift in the variable's own units, or a slope in log-odds per sd.
 
-    If a declared `level` goes missing more often, the slope is its log odds ratio of being missing. For a category,
-    the mean and the odds ratio are those of the level `followed`, against all the others.
+    If a `level` goes missing more often, the slope is its log odds ratio of being missing. For a category, the mean is
+    the share at the level `followed`. `lines` says which estimate of the `model` each further column of `curve` is.
+    At 0 the recorded data explain every gap, but for what the user has `declared`.
     """
 
     column: str
@@ -57,88 +53,78 @@ class Sensitivity:
     notes: tuple[str, ...]
     level: str | None = None
     followed: str | None = None
-
-
-@dataclass(frozen=True)
-class _Shift:
-    """Moves a column's filled cells, within its physical limits."""
-
-    column: str
-    variable: Variable
-    gaps: pd.Series
-
-    def __call__(self, completed: pd.DataFrame, amount: float) -> pd.DataFrame:
-        if self.column not in completed or not amount:
-            return completed
-        moved = (completed[self.column] + amount).clip(self.variable.lower, self.variable.upper)
-        return completed.assign(**{self.column: moved.where(self.gaps[completed.index], completed[self.column])})
+    within: Condition | None = None
+    declared: bool = False
+    model: Model | None = field(default=None, repr=False)
+    lines: dict[str, Line] = field(default_factory=dict, repr=False)
 
 
 def perturbable(table: Described, settings: Settings) -> list[str]:
-    """The variables whose assumption can be varied: those on a scale, and those with a declared level."""
-    frame = select_variables(table, settings)
-    others = [name for name in frame if _declared_level(settings, name) or table.dictionary[name].kind == Kind.SCORE]
-    gappy = [name for name in others if table.lost([name])[name].any() and frame[name].nunique() > 1]
-    if not (candidates := list(dict.fromkeys([*incomplete_measurements(table, frame), *gappy]))):
+    """The columns whose assumption can be varied, most gaps first. Chosen terms and their outcome precede the rest."""
+    table, terms, outcome = before_imputing(table)[0], settings.model.terms or (), settings.outcome
+    names = list(dict.fromkeys([*select_variables(table, settings), *terms, *filter(None, [outcome])]))
+
+    def on_a_scale(name: str) -> bool:
+        return can_shift(table, name) or table.dictionary[name].kind == Kind.SCORE
+
+    names = [name for name in names if is_usable(table.values[name]) and table.values[name].nunique() > 1]
+    gaps = table.lost(name for name in names if on_a_scale(name) or _level(table, settings, name)).sum()
+    if not (candidates := list(gaps.index[gaps > 0])):
         raise InputError("No chosen measurement has missing values, so there is no assumption to vary.")
-    return candidates
+    first = (*terms, outcome) if terms else candidates
+    return sorted(candidates, key=lambda name: (name not in first, not can_shift(table, name), -gaps[name]))
 
 
 def can_shift(table: Described, column: str) -> bool:
     return is_measurement(table.values[column])
 
 
-def _declared_level(settings: Settings, column: str) -> str | None:
-    answer = settings.assumptions.mechanisms.get(column, "")
-    return answer.removeprefix(LEVEL) if answer.startswith(LEVEL) else None
+def _level(table: Described, settings: Settings, column: str) -> str | None:
+    """The level that is said to go missing more often; or the second of two, in the outcome or a chosen term."""
+    if (answer := settings.assumptions.mechanisms.get(column, "")).startswith(LEVEL):
+        return answer.removeprefix(LEVEL)
+    if column not in (settings.outcome, *(settings.model.terms or ())) or table.values[column].nunique() != 2:
+        return None
+    levels = [as_text(level) for level in levels_of(table.values[column])]
+    return settings.positive if column == settings.outcome and settings.positive in levels else levels[-1]
 
 
-def _as_share(frame: pd.DataFrame, column: str, level: str | None) -> pd.DataFrame:
-    if level is None:
-        return frame
-    at_level = frame[column].isin([value for value in frame[column].dropna().unique() if as_text(value) == level])
-    return frame.assign(**{column: at_level.astype(float).where(frame[column].notna())})
+def _followed_effects(model: Model | None, settings: Settings, column: str) -> list[Effect]:
+    term = settings.sensitivity.term
+    if term is not None and (model is None or term not in model.columns):
+        raise InputError(f"'{term}' is not a term of the model, so its estimate cannot be followed.")
+    if model is None:
+        return []
+    term = term or (column if column in model.columns and not model.chosen else model.columns[0])
+    return [effect for effect in model.design.effects() if term in effect.columns]
 
 
-def _estimates(
-    filler: Filler,
-    frame: pd.DataFrame,
-    response: Response,
-    terms: list[str],
-    shift: _Shift,
-    amounts: np.ndarray,
-    draws: int,
-    followed: str | None,
-) -> pd.DataFrame:
-    tables, _ = draw_with_outcome(filler, frame, response, draws)
-    frame, *tables = (_as_share(each, shift.column, followed) for each in (frame, *tables))
-    stand_ins, records = StandIns(filler.context, frame[terms]), []
-    for amount in amounts:
-        moved = [shift(table, amount) for table in tables]
-        pooled = {"mean": pool_means(moved, [shift.column]).iloc[0]}
-        if response.classes is not None and shift.column in terms:
-            ratios = pool_odds_ratios(moved, frame[terms], response.classes, stand_ins)
-            pooled["odds_ratio"] = ratios.set_index("variable").loc[shift.column]
-        ends = {"": "estimate", "_lower": "lower", "_upper": "upper"}
-        records.append({name + end: line[key] for name, line in pooled.items() for end, key in ends.items()})
-    return pd.DataFrame(records)
+def _point(
+    cohort: Cohort, tables: list[pd.DataFrame], column: str, followed: str | None, effects: list[Effect]
+) -> tuple[list[float], set[str]]:
+    """The mean and each line with their ends, and the notes on any that is blank or penalised."""
+    shown = [cohort.included(table)[[column]] for table in tables]
+    if followed is not None:
+        same = [value for value in cohort.frame[column].dropna().unique() if as_text(value) == followed]
+        shown = [each.isin(same).astype(float).where(each.notna()) for each in shown]
+    figures, notes = pool_means(shown, [column], cohort.clusters), set[str]()
+    if (model := cohort.model) is not None:
+        samples = [model.sample(table, cohort.clusters).rows(cohort.is_included(table)) for table in tables]
+        pooled = pool(model.design, samples, effects).figures
+        figures, notes = pd.concat([figures, pooled]), set(pooled.note) - {""}
+    return figures[list(_ENDS.values())].to_numpy().ravel().tolist(), notes
 
 
 def _decisions(
-    filler: Filler,
-    data: Labelled,
-    split: tuple[np.ndarray, np.ndarray],
-    shift: _Shift,
-    amounts: np.ndarray,
-    s: Settings,
+    filler: Filler, data: Labelled, split: tuple[np.ndarray, np.ndarray], moves: list[tuple[Any, float]], s: Settings
 ) -> pd.DataFrame:
     train, test = (data.features.iloc[rows] for rows in split)
     filled, stand_ins = fill_split(filler, train, test)[1:], StandIns(data.context, train)
     outcome, ratio = data.outcome[split[1]], s.classifier.cost_ratio
     trivial = min(ratio * outcome.mean(), 1 - outcome.mean()) / (ratio + 1)
     records = []
-    for amount in amounts:
-        train, test = (stand_ins.completed(shift(side, amount)) for side in filled)
+    for shift, amount in moves:
+        train, test = (stand_ins.completed(shift(side, amount) if shift else side) for side in filled)
         decider = fit_decider("logistic", train, data.outcome[split[0]], s.classifier.rule, s.seed)
         risk = decider.risk(test)
         measures = score(outcome, risk, risk > decider.threshold, ratio)
@@ -146,15 +132,32 @@ def _decisions(
     return pd.DataFrame(records)
 
 
+def _assuming(filler: Filler, declared: bool, column: str, level: str | None, slope: float | None) -> Filler:
+    """With the leading analysis's assumption about every other column."""
+    if slope is None:
+        return filler.with_parameters(ignorable=not declared)
+    told = (filler.imputer.mechanisms or {}) if declared else dict.fromkeys(filler.context.entries, "ignorable")
+    told = {name: answer for name, answer in told.items() if name != getattr(filler.context.centre, "name", None)}
+    own = {column: LEVEL + level if level else "auto"}
+    return filler.with_parameters(ignorable=False, mechanisms=told | own, slopes={column: slope})
+
+
+def _relations(frame: pd.DataFrame, settings: Settings) -> list[Relation]:
+    if not settings.assumptions.use_relations:
+        return []
+    return [parse_relation(each, frame.columns) for each in settings.assumptions.relations] or find_relations(frame)
+
+
 def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = None) -> Sensitivity:
-    """Follow one variable's mean and odds ratio, and the logistic classifier, along a range of assumptions.
+    """Follow a variable's mean, a term of the model and the logistic classifier along a range of assumptions.
 
     Parameters
     ----------
     table : Table
         The table, from `read_table` or `load_demo`.
     settings : Settings
-        Its section `sensitivity` names the variable and the range. `draws` and the classifier's costs apply too.
+        Its section `sensitivity` names the variable, the range and the term. `model`, `draws` and the classifier's
+        costs apply too.
     runner : Runner, optional
         Where the work runs; in this process by default.
 
@@ -164,85 +167,77 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
         `curve` and `tipping_points`.
     """
     table, settings = prepare(table, settings)
-    chosen = settings.sensitivity
-    frame = select_finite(table, settings).dropna(axis=1, how="all")
-    candidates = perturbable(table, settings)
-    column = chosen.column or candidates[0]
-    if column not in candidates:
+    chosen, candidates = settings.sensitivity, perturbable(table, settings)
+    if (column := chosen.column or candidates[0]) not in candidates:
         raise InputError(f"'{column}' is not a chosen measurement with missing values, so it cannot be varied.")
-    shift = _Shift(column, table.variables[column], table.lost([column])[column])
+    cohort = Cohort.of(table, settings, favoured=chosen.term or column)
+    frame, model, effects = cohort.frame, cohort.model, _followed_effects(cohort.model, settings, column)
+    if column not in frame or (model is not None and column == model.response.time):
+        raise InputError(f"'{column}' is not imputed for this model, so it cannot be varied.")
+    within, notes = None if chosen.within is None else bind(table.whole, chosen.within), list(cohort.notes)
+    rows = pd.Series(True, frame.index) if within is None else meets(cohort.table, within).fillna(False).astype(bool)
     values = np.arange(-chosen.steps, chosen.steps + 1) * chosen.span / chosen.steps
+    perturbation = chosen.perturbation if can_shift(cohort.table, column) else "slope"
+    level = _level(cohort.table, settings, column) if perturbation == "slope" else None
+    followed = None if can_shift(cohort.table, column) else level or as_text(frame[column].dropna().max())
+    relations = _relations(frame[[name for name in frame if name in table.frame]], settings)
     # One fit serves every shift, while each slope needs a fit of its own.
-    fits: list[tuple[dict[str, Any], np.ndarray]]
-    perturbation = chosen.perturbation if can_shift(table, column) else "slope"
-    level = _declared_level(settings, column) if perturbation == "slope" else None
-    followed = None if can_shift(table, column) else level or as_text(frame[column].dropna().max())
+    slopes: list[float | None] = [None] if perturbation == "shift" else values.tolist()
+    shift, movable = None, cohort.table.lost([column])[column] & rows
     if perturbation == "shift":
-        values = values * frame[column].std()
-        fits = [({}, values)]
-    else:
-        if settings.assumptions.use_relations and any(
-            r.result == column for r in exact_relations(frame, settings, column)
-        ):
-            raise InputError(f"'{column}' is computed from other variables, so vary the slope of one of those.")
-        fits = [({"slopes": {column: float(slope)}}, np.zeros(1)) for slope in values]
-    response = select_response(table, settings)
-    terms, cautions = select_terms(table, settings, list(frame.columns))
-    notes = [*response.notes, *cautions]
-    filler = configure_filler(METHOD, table, settings, frame)
-    tasks: list[tuple[Any, ...]] = [
-        (_estimates, filler.with_parameters(**extra), frame, response, terms, shift, amounts, settings.draws, followed)
-        for extra, amounts in fits
-    ]
-    if response.classes is not None and column in terms:
+        values, shift = values * frame[column].std(), Shift.of(cohort.table, column, rows, relations)
+        notes += _settled(column, int(movable.sum() - shift.movable.sum()))
+        movable = shift.movable
+    elif any(relation.result == column for relation in relations):
+        raise InputError(f"'{column}' is computed from other variables, so vary the slope of one of those.")
+    if within is not None and not movable.any():
+        raise InputError(f"No row that is known to meet '{within}' lacks '{column}', so there is nothing to vary.")
+    fillers = [_assuming(cohort.filler, cohort.declared, column, level, slope) for slope in slopes]
+    tasks: list[tuple[Any, ...]] = [(draw, each, frame, model, settings.draws, settings.seed) for each in fillers]
+    if model is not None and model.kind == "logistic" and column in model.columns and (shift or within is None):
         data = select_labelled(table, settings)
         predictor = configure_filler(METHOD, table, settings, data.features, predicting=True)
-        if column not in data.features:
-            notes.append("The classifier does not use this variable, so only its mean and odds ratio are followed.")
-        else:
-            tasks += [
-                (_decisions, predictor.with_parameters(**extra), data, split, shift, amounts, settings)
-                for split in data.splits(chosen.splits, settings.seed)
-                for extra, amounts in fits
+        moves = [(shift, amount) for amount in (values if shift else [0])]
+        tasks += [
+            (_decisions, _assuming(predictor, cohort.declared, column, level, slope), data, split, moves, settings)
+            for split in (data.splits(chosen.splits, settings.seed) if column in data.features else ())
+            for slope in slopes
+        ]
+    with progress.stage(0, 0.7):
+        results = list(run_tasks(operator.call, tasks, runner, "Trying each assumption"))
+    drawn, decisions, points = [each[0] for each in results[: len(slopes)]], results[len(slopes) :], []
+    for at, value in enumerate(values):
+        if shift is None:
+            tables = [
+                each.where(rows, plain, axis=0) for each, plain in zip(drawn[at], drawn[chosen.steps], strict=True)
             ]
-    results = list(run_tasks(operator.call, tasks, runner, "Trying each assumption"))
-    curve = pd.concat(results[: len(fits)], ignore_index=True)
+        else:
+            tables = [shift(each, value) for each in drawn[0]]
+        with progress.stage(0.7 + 0.3 * at / len(values), 0.7 + 0.3 * (at + 1) / len(values)):
+            points.append(_point(cohort, tables, column, followed, effects))
+    lines = {} if model is None else _named(lines_of(model.design, effects), model.kind)
+    curve = pd.DataFrame([each for each, _ in points], columns=[n + end for n in ("mean", *lines) for end in _ENDS])
     curve.insert(0, "value", values)
-    if decisions := results[len(fits) :]:
+    if decisions:
         curve = curve.join(pd.concat(decisions, ignore_index=True).groupby(lambda line: line % len(values)).mean())
-    points = find_tipping_points(curve, followed)
-    return Sensitivity(column, perturbation, curve, points, tuple(notes), level, followed)
+    notes += sorted(set[str]().union(*(own for _, own in points)))
+    found = find_tipping_points(curve, compared(model, lines))
+    facts = (level, followed, within, cohort.declared, model, lines)
+    return Sensitivity(column, perturbation, curve, found, tuple(notes), *facts)
 
 
-def conclusions(curve: pd.DataFrame, level: str | None = None) -> dict[str, list[str]]:
-    """What a reader would conclude at each point, from the odds ratio and from the classifier."""
-    found = {}
-    if "odds_ratio" in curve and curve.odds_ratio.notna().all():
-        sides = ["higher values go with the outcome", "lower values go with the outcome"]
-        if level is not None:
-            sides = [f"the outcome is {way} likely at level {level}" for way in ("more", "less")]
-        found["odds_ratio"] = np.select(
-            [curve.odds_ratio_lower > 1, curve.odds_ratio_upper < 1],
-            sides,
-            "there is no clear link with the outcome",
-        ).tolist()
-    if "loss" in curve:
-        found["loss"] = np.where(
-            curve.loss < curve.trivial_loss,
-            "the classifier beats treating everyone or no one",
-            "the classifier does no better than treating everyone or no one",
-        ).tolist()
-    return found
+def _named(lines: list[Line], kind: str) -> dict[str, Line]:
+    return {MEASURES[kind] + (f"_{number}" if number > 1 else ""): line for number, line in enumerate(lines, 1)}
 
 
-def find_tipping_points(curve: pd.DataFrame, level: str | None = None) -> tuple[TippingPoint, ...]:
-    """On each side of zero, the first step at which a conclusion differs from the one at zero."""
-    values, points = curve.value.tolist(), []
-    centre = int(np.argmin(np.abs(values)))
-    for measure, verdicts in conclusions(curve, level).items():
-        for step, end in ((-1, -1), (1, len(values))):
-            changed = next((at for at in range(centre, end, step) if verdicts[at] != verdicts[centre]), None)
-            if changed is not None:
-                before, after = verdicts[centre], verdicts[changed]
-                points.append(TippingPoint(measure, values[changed - step], values[changed], before, after))
-    return tuple(points)
+def compared(model: Model | None, lines: dict[str, Line]) -> list[str]:
+    """The estimates that are no slope of a straight line."""
+    terms = {} if model is None else model.design.terms
+    return [name for name, line in lines.items() if len(line.steps) > 1 or np.isnan(terms[line.steps[0].column].per)]
+
+
+def _settled(column: str, count: int) -> list[str]:
+    stay = (
+        f"{counted(count, 'gap')} in {quoted([column])} can be worked out from recorded values, and cannot be shifted."
+    )
+    return [stay] if count else []

@@ -1,6 +1,7 @@
 """Who is included: conditions built from menus, and the flow chart."""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -55,7 +56,7 @@ def _menus(visit: Visit) -> Test | None:
     if sign == "is not blank":
         return Test(name, sign)
     if dated:
-        chosen = [st.date_input("Date", None, min_value="1900-01-01", key=f"{key} date", width=160)]
+        chosen: list[Any] = [st.date_input("Date", None, min_value="1900-01-01", key=f"{key} date", width=160)]
     elif numeric and table.dictionary[name].kind != Kind.CATEGORY:
         chosen = [st.number_input("Value", value=None, step=1.0, format="%g", key=f"{key} number", width=160)]
     else:

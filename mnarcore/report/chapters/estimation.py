@@ -1,38 +1,54 @@
 """The chapters on estimates and their sensitivity."""
 
-from mnarcore.figures.names import variable_name
+from mnarcore.dictionary import Described
 from mnarcore.report.blocks import Block
 from mnarcore.report.manuscript import Cite
-from mnarcore.report.sections import estimates
+from mnarcore.report.sections.estimates import answer, charts, cohort, tables
+from mnarcore.report.sections.estimates import sensitivity as tipping
+from mnarcore.report.sections.imputation import imputer_notes
+from mnarcore.studies.estimation.table_one import describe_cohort
 from mnarcore.studies.inference import Inference
 from mnarcore.studies.sensitivity import Sensitivity
 from mnarcore.studies.settings import Settings
-from mnarcore.tables import Table
 
 
-def pooled_estimates(result: Inference, table: Table, settings: Settings) -> list[Block]:
-    return estimates.pooled(result, table)
+def summary(result: Inference, table: Described, settings: Settings) -> list[Block]:
+    main = [] if result.fitted is None else tables.main_estimate(result.fitted, table)
+    return [*answer.headline(result, table), *main, *answer.cautions(result, table)]
 
 
-def sensitivity(result: Sensitivity, table: Table, settings: Settings) -> list[Block]:
-    charts = estimates.sensitivity_charts(result, table)
-    return [*estimates.tipping(result, table), *charts, *estimates.sensitivity_table(result)]
-
-
-def inference_methods(result: Inference, table: Table, cite: Cite) -> str:
-    with_outcome = result.odds_ratios is not None
-    return (
-        f"Means{' and adjusted odds ratios' if with_outcome else ''} were pooled over {len(result.draws)} "
-        f"imputations from a selection model{' that included the outcome' if with_outcome else ''}, by "
-        f"Rubin's rules with small-sample degrees of freedom {cite('rubin')}. "
-    ) + (
-        "The imputations assumed that values were missing at random."
-        if result.ordinary
-        else "They were pooled twice: assuming that values were missing at random, and allowing each measurement's "
-        "absence to depend on its own value, with that dependence drawn from its posterior under the model's prior."
+def pooled_estimates(result: Inference, table: Described, settings: Settings) -> list[Block]:
+    blocks = [*answer.headline(result, table), *answer.cautions(result, table)]
+    if result.fitted is None:
+        return [*blocks, *tables.means(result, table)]
+    blocks += [*tables.main_table(result, table), *tables.side_by_side(result, table)]
+    survival = (
+        block for by in charts.survival_terms(result.fitted)[:1] for block in charts.survival(result, table, by)
     )
+    return [*blocks, *charts.curves(result.fitted, table), *survival]
 
 
-def sensitivity_methods(result: Sensitivity, table: Table, cite: Cite) -> str:
-    varied = "imputed values" if result.perturbation == "shift" else "slope of the missingness mechanism"
-    return f"A tipping-point analysis varied the {varied} of {variable_name(table, result.column)}."
+def table_one(result: Inference, table: Described, settings: Settings) -> list[Block]:
+    described = describe_cohort(result.cohort, result.completed, settings)
+    return [cohort.headline(described, table), *cohort.both_tables(described, table)]
+
+
+def details(result: Inference, table: Described, settings: Settings) -> list[Block]:
+    fitted, notes = result.fitted, imputer_notes(result.model_notes, table)
+    if fitted is None:
+        return [answer.about_means(result, table), *notes]
+    checks = [*tables.hazards(fitted, table), *tables.precision(fitted, table)]
+    return [*charts.forest(fitted, table), *checks, *tables.means(result, table), *notes]
+
+
+def sensitivity_summary(result: Sensitivity, table: Described, settings: Settings) -> list[Block]:
+    return tipping.tipping(result, table, "Do the conclusions hold if the assumptions are wrong? ")[:1]
+
+
+def sensitivity(result: Sensitivity, table: Described, settings: Settings) -> list[Block]:
+    first = tipping.charts(result, table)[:1]
+    return [*sensitivity_summary(result, table, settings), *first, *tipping.figures_behind(result, table)]
+
+
+def sensitivity_methods(result: Sensitivity, table: Described, cite: Cite) -> str:
+    return f"A tipping-point analysis varied {tipping.varied(result, table)}."

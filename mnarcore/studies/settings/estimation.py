@@ -27,13 +27,15 @@ class ModelSettings:
     interactions : tuple of pairs of str
         The terms whose effects depend on each other.
     references : dict
-        From a term to the level that the others are compared with. A score that is named here becomes a category.
+        From a term to the level that the others are compared with. A score that is named here becomes a category;
+        a measurement's value is where its curve starts, and where the terms that it interacts with are shown.
     per : dict
         From a measurement to the step that its estimate is for; a round number by default.
     cluster : str, optional
         The column, such as a centre, within which rows are alike. By default the patient, if there are repeated rows.
     more_draws : bool
-        Whether to go beyond `Settings.draws`, up to 100 imputations, when much information is missing.
+        Whether to go beyond `Settings.draws`, up to 100 imputations, when much information is missing. The dashboard
+        and `mnarcore estimate` do.
     """
 
     kind: str | None = None
@@ -44,7 +46,7 @@ class ModelSettings:
     references: dict[str, str] = field(default_factory=dict, metadata={NAMES: COLUMNS})
     per: dict[str, float] = field(default_factory=dict, metadata={NAMES: COLUMNS})
     cluster: str | None = field(default=None, metadata={NAMES: COLUMNS})
-    more_draws: bool = True
+    more_draws: bool = False
 
     def __post_init__(self) -> None:
         if self.kind is not None:

@@ -1,0 +1,1 @@
+"""The researcher's own analysis in words, tables and charts."""

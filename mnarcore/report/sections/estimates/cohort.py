@@ -1,0 +1,136 @@
+"""Table 1, laid out as journals print it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnarcore.figures.names import BLANK, decimals_for, fixed, level_name, variable_name, with_unit
+from mnarcore.report.blocks import INDENT, Block, Grid, Text, finding, note
+from mnarcore.report.sections.estimates.tables import ASSUMES
+from mnarcore.studies.estimation.estimates import ORDINARY, WITH_DOUBT
+from mnarcore.studies.estimation.table_one import IMPUTED, RECORDED, TableOne
+from mnarcore.tables import Table
+from mnarcore.tables.text import counted
+
+_SUMMARIES = {"count": "n (%)", "mean": "mean (SD)", "median": "median (IQR)"}
+_SPACE = "\N{NO-BREAK SPACE}"
+_NOTABLE = 0.1
+BASES = {RECORDED: "as recorded", IMPUTED: "after imputation"}
+
+
+def _cell(line: Any, decimals: int) -> str:
+    if not line.n:
+        return BLANK
+    if line.summary == "count":
+        return f"{line['count']:,.0f}{_SPACE}({100 * line['mean']:.1f})"
+    if line.summary == "mean":
+        return f"{fixed(line['mean'], decimals)}{_SPACE}({fixed(line.sd, decimals)})"
+    middle, low, high = (fixed(line[name], decimals) for name in ("median", "q1", "q3"))
+    return f"{middle} ({low}{_SPACE}to{_SPACE}{high})"
+
+
+def _decimals(result: TableOne, table: Table, name: str) -> int:
+    """The same for a variable in both tables: three digits of its spread, and no more than suits how it is recorded."""
+    line, recorded = result.figures[result.figures.variable == name].iloc[0], table.variables[name].decimals
+    wanted = decimals_for(line.sd, 3) if line.summary == "mean" else decimals_for(line.q3 - line.q1 or line.sd, 2)
+    return wanted if recorded is None else min(wanted, recorded + (line.summary == "mean"))
+
+
+def _group_name(result: TableOne, table: Table, group: str) -> str:
+    return f"{variable_name(table, str(result.by))}: {level_name(table, str(result.by), group)}"
+
+
+def layout(result: TableOne, table: Table, basis: str) -> pd.DataFrame:
+    figures, rows = result.figures[result.figures.basis == basis], []
+    names = ["All", *(_group_name(result, table, group) for group in result.groups)]
+    sizes = figures.drop_duplicates("group").rows
+    headers = [f"{name} (n{_SPACE}={_SPACE}{size:,.0f})" for name, size in zip(names, sizes, strict=True)]
+    for name, own in figures.groupby("variable", sort=False):
+        first, decimals = own.iloc[0], _decimals(result, table, str(name))
+        label = f"{with_unit(table, str(name))}, {_SUMMARIES[first.summary]}"
+        ends = [f"{first.missing:,.0f}", "∞" if np.isinf(first.smd) else fixed(first.smd, 2)]
+        levels = [
+            (level, [_cell(line, decimals) for _, line in lines.iterrows()])
+            for level, lines in own.groupby("level", sort=False, dropna=False)
+        ]
+        if first.summary == "count":
+            rows.append([label, *[""] * len(headers), *ends])
+            rows += [[INDENT + level_name(table, str(name), level), *cells, "", ""] for level, cells in levels]
+        else:
+            rows.append([label, *levels[0][1], *ends])
+    shown = pd.DataFrame(
+        rows, columns=["Characteristic", *headers, "Missing" if basis == RECORDED else "Imputed", "SMD"]
+    )
+    return shown if result.groups else shown.drop(columns="SMD")
+
+
+def table_one(result: TableOne, table: Table, basis: str) -> list[Block]:
+    """One table with its footnote, or nothing after imputation if no value is missing."""
+    figures = result.figures[result.figures.basis == basis]
+    if figures.empty:
+        return []
+    sizes = figures.drop_duplicates("group").rows.to_numpy()
+    if basis == RECORDED:
+        texts = ["Figures and percentages are of the recorded values; 'Missing' counts the rows that lack one."]
+    else:
+        assumed = ASSUMES[WITH_DOUBT if result.declared else ORDINARY]
+        texts = [
+            f"Each figure is a mean over {result.imputations} imputations, so counts may not add up exactly. {assumed}"
+        ]
+    if result.groups and (apart := round(sizes[0] - sizes[1:].sum())):
+        texts.append(
+            f"{variable_name(table, str(result.by))} is blank in {counted(apart, 'row')}, counted under All alone."
+        )
+    if result.repeated:
+        texts.append("The counts are of rows, and some patients have several.")
+    if result.weighted:
+        texts.append("The figures ignore the sampling weights.")
+    terms = [
+        text
+        for kind, text in (("mean", "SD, standard deviation"), ("median", "IQR, interquartile range"))
+        if (figures.summary == kind).any()
+    ]
+    if result.groups:
+        largest = (
+            "the largest between two groups"
+            if len(result.groups) > 2
+            else f"over {_NOTABLE} is commonly thought notable"
+        )
+        terms.append(f"SMD, absolute standardised mean difference ({largest})")
+    texts += [f"{'; '.join(terms)}."] * bool(terms)
+    return [
+        Grid(f"Characteristics of the cohort, {BASES[basis]}", layout(result, table, basis), figures),
+        note(" ".join(texts)),
+    ]
+
+
+def both_tables(result: TableOne, table: Table) -> list[Block]:
+    return [block for basis in BASES for block in table_one(result, table, basis)]
+
+
+def as_one_frame(result: TableOne, table: Table) -> pd.DataFrame:
+    """Both tables side by side, for a file that holds only one."""
+    shown = layout(result, table, RECORDED)
+    if (result.figures.basis == IMPUTED).any():
+        shown = shown.join(layout(result, table, IMPUTED).iloc[:, 1:].add_suffix(f", {BASES[IMPUTED]}"))
+    return shown.map(_plain).rename(columns=_plain)
+
+
+def _plain(text: str) -> str:
+    return text.replace(_SPACE, " ").replace(INDENT, "  ")
+
+
+def headline(result: TableOne, table: Table) -> Text:
+    recorded = result.figures[result.figures.basis == RECORDED]
+    text = f"The cohort has {counted(int(recorded.rows.iloc[0]), 'row')}."
+    if recorded.smd.notna().any():
+        line = recorded.loc[recorded.smd.idxmax()]
+        size = (
+            "the groups do not overlap"
+            if np.isinf(line.smd)
+            else f"standardised difference {line.smd:.2f}, as recorded"
+        )
+        by, name = (variable_name(table, each) for each in (str(result.by), line.variable))
+        text = f"The groups of {by} differ most in {name} ({size}). {text}"
+    return finding(text)
