@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from mnarcore import InputError
-from mnarcore.report.sections import estimates
+from mnarcore.report.sections.estimates import sensitivity
 from mnarcore.studies.imputation import run_imputation
 from mnarcore.studies.inference import long_form, run_inference
 from mnarcore.studies.selection import guess_settings
@@ -22,7 +22,7 @@ def result(registry, quick):
 
 def test_complete_case_estimates_agree_with_statsmodels(result, registry_frame):
     complete = registry_frame.dropna()
-    design = complete[["age", "sbp", "hr", "lactate"]] / registry_frame[["age", "sbp", "hr", "lactate"]].std()
+    design = complete[["age", "sbp", "hr", "lactate"]] / [10, 10, 10, 1]
     design = sm.add_constant(design.assign(sex=1.0 * (complete.sex == "male")))
     fit = sm.Logit(complete.died == "yes", design).fit(disp=False)
     found = result.odds_ratios.set_index("variable")
@@ -69,7 +69,7 @@ def test_a_shift_moves_the_mean_by_the_share_missing(registry, quick, result):
     curve = run_sensitivity(registry, quick.set("sensitivity.column", "sbp").set("sensitivity.span", 1.0)).curve
     assert list(curve.value) == pytest.approx(list(np.linspace(-1, 1, 5) * registry.frame.sbp.std()))
     assert np.diff(curve["mean"]) == pytest.approx(np.diff(curve.value) * registry.frame.sbp.isna().mean())
-    assert curve["mean"][2] == pytest.approx(result.means.set_index("variable").estimate["sbp"])
+    assert curve["mean"][2] == pytest.approx(result.means.set_index("variable").mar_estimate["sbp"])
     assert curve.loss.nunique() > 1
 
 
@@ -119,7 +119,7 @@ def test_sensitivity_varies_how_much_more_often_a_level_is_lost(
     result = run_sensitivity(table, settings.set("assumptions.mechanisms", declared))
     assert (result.perturbation, result.followed) == ("slope", followed)
     assert result.curve["mean"].diff().min() > 0.03 and result.curve["mean"].between(0, 1).all()
-    assert followed in estimates.sensitivity_charts(result, table)[0].title
+    assert followed in sensitivity.charts(result, table)[-3].title
 
 
 def test_a_measured_outcome_and_a_follow_up_time_inform_the_draws(as_table):

@@ -16,7 +16,7 @@ _KNOTS, _FEW_KNOTS, _SMALL_SAMPLE = (0.05, 0.35, 0.65, 0.95), (0.1, 0.5, 0.9), 1
 _REPORTED, _DRAWN = (0.1, 0.25, 0.75, 0.9), (0.01, 0.99)
 FEWEST_FOR_A_CURVE = 5
 MOST_LEVELS = 20
-# The step is the power of ten that lies between about 0.14 and 1.4 standard deviations.
+# The step is the largest of ... 0.5, 1, 5, 10, 50 ... that is within this many standard deviations.
 _STEP_IN_SDS = 1.4
 
 
@@ -63,14 +63,21 @@ def make_term(
     return Term(name, centre, tuple(points), (), tuple(map(float, knots)), (min(low, knots[0]), max(high, knots[-1])))
 
 
+def _power_of_ten(below: float) -> float:
+    return float(f"1e{np.floor(np.log10(below)):.0f}")
+
+
 def round_step(values: pd.Series) -> float:
-    step = float(f"1e{np.floor(np.log10(_STEP_IN_SDS * values.std())):.0f}")
+    power = _power_of_ten(most := _STEP_IN_SDS * values.std())
+    step = float(f"{5 * power:.1g}") if 5 * power <= most else power
     return max(step, 1.0) if (values.dropna() % 1 == 0).all() else step
 
 
 def _rounded(values: pd.Series, shares: float | tuple[float, ...], step: float) -> list[float]:
     """Quantiles as round numbers within the values' range."""
-    grain = step / 2 if step > 1 else 1.0 if (values % 1 == 0).all() else step / 10
+    power = _power_of_ten(step)
+    grain = power if step > power else step / 2 if step > 1 else step / 10
+    grain = max(grain, 1.0) if (values % 1 == 0).all() else grain
     ends = (np.round(np.atleast_1d(np.quantile(values, shares)) / grain) * grain).clip(values.min(), values.max())
     return [float(f"{end + 0:.12g}") for end in np.unique(ends)]
 

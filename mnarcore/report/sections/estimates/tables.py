@@ -133,7 +133,7 @@ def main_table(result: Inference, table: Table) -> list[Block]:
         texts.append("The p-value beside a heading tests its rows together.")
     if model.design.interactions:
         kind = "ratio of the ratios" if fitted.null else "difference between the differences"
-        texts.append(f"A row with × is the {kind}. Terms that interact are not adjusted apart.")
+        texts.append(f"A row with × is the {kind}. Terms that interact stay together when unadjusted.")
     for effect, p in fitted.leading.bend.items():
         if np.isfinite(p):
             texts.append(f"{effect_name(table, model.design, effect)} is a curve; against a straight line, {p_is(p)}.")
