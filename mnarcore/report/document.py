@@ -14,7 +14,7 @@ from mnarcore.report import manuscript
 from mnarcore.report.blocks import Block, caution, heading, items, note
 from mnarcore.report.layout import Chapters, is_caution, render
 from mnarcore.report.sections import data, inclusion
-from mnarcore.studies.outcomes import select_response
+from mnarcore.studies.estimation.response import select_response
 from mnarcore.studies.selection import prepare, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table

@@ -7,12 +7,11 @@ import pandas as pd
 
 from mnarcore.dictionary import Described
 from mnarcore.dictionary.conditions import columns_of
-from mnarcore.dictionary.entry import Blank, Kind, Role
+from mnarcore.dictionary.entry import Blank, Kind
 from mnarcore.dictionary.values import carried
 from mnarcore.errors import InputError
 from mnarcore.filling import Context
 from mnarcore.prediction.splits import MIN_PER_CLASS, make_splits
-from mnarcore.statistics.survival import cumulative_hazard
 from mnarcore.studies.selection import require_settled, select_finite
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import encode_outcome, outcome_values
@@ -89,33 +88,6 @@ def select_terms(table: Described, settings: Settings, columns: list[str]) -> tu
 def _applies_by(table: Described, name: str, outcome: str) -> bool:
     gates = columns_of(table.dictionary[name].applies_when)
     return any(gate == outcome or _applies_by(table, gate, outcome) for gate in gates)
-
-
-@dataclass(frozen=True)
-class Response:
-    """For inference: the outcome as 1 or 0 if it has classes, and the `columns` that tell the imputer of it."""
-
-    classes: pd.Series | None
-    columns: pd.DataFrame
-    notes: list[str]
-
-
-def select_response(table: Described, settings: Settings) -> Response:
-    name, columns = settings.outcome, pd.DataFrame(index=table.values.index)
-    if name is None:
-        return Response(None, columns, [])
-    if is_measured(table, settings):
-        require_settled(table, [name])
-        note = f"The outcome '{name}' is a measurement: the imputations use it, but it has no odds ratios."
-        return Response(None, table.values[[name]], [note])
-    classes, notes = select_outcome(table, settings)
-    columns[name] = classes.map({0: "no", 1: "yes"}).astype("category")
-    time = table.the(Role.FOLLOW_UP)
-    # White and Royston (2009): the cumulative hazard, not the time. One that only the events have is no follow-up.
-    if time and time not in table.applies and table.values[time].dtype == np.float64:
-        columns[time] = cumulative_hazard(table.values[time].to_numpy(), classes.to_numpy())
-        notes.append(f"The imputations use the follow-up time '{time}'; the odds ratios take no account of it.")
-    return Response(classes, columns, notes)
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,10 @@ from mnarcore.dictionary.inclusion import before_imputing, bind, meets
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler, StandIns
-from mnarcore.imputers.relations import find_relations, parse_relation
+from mnarcore.filling.rules import TableRules
 from mnarcore.prediction.decisions import fit_decider
-from mnarcore.rules.formula import Relation
 from mnarcore.statistics.metrics import score
 from mnarcore.statistics.regression.design import Effect, Line
-from mnarcore.studies.classification import fill_split
 from mnarcore.studies.estimation.cohort import METHOD, Cohort
 from mnarcore.studies.estimation.drawing import draw
 from mnarcore.studies.estimation.model import Model
@@ -118,13 +116,15 @@ def _point(
 def _decisions(
     filler: Filler, data: Labelled, split: tuple[np.ndarray, np.ndarray], moves: list[tuple[Any, float]], s: Settings
 ) -> pd.DataFrame:
-    train, test = (data.features.iloc[rows] for rows in split)
-    filled, stand_ins = fill_split(filler, train, test)[1:], StandIns(data.context, train)
+    sides = [data.features.iloc[rows] for rows in split]
+    fitted, stand_ins, taught = filler.fit(sides[0]), StandIns(data.context, sides[0]), sides[0].notna().any()
+    filled = [fitted.transform(side) for side in sides]
     outcome, ratio = data.outcome[split[1]], s.classifier.cost_ratio
     trivial = min(ratio * outcome.mean(), 1 - outcome.mean()) / (ratio + 1)
     records = []
     for shift, amount in moves:
-        train, test = (stand_ins.completed(shift(side, amount) if shift else side) for side in filled)
+        moved = (shift(fitted, side, full, amount) if shift else full for side, full in zip(sides, filled, strict=True))
+        train, test = (stand_ins.completed(side.loc[:, taught]) for side in moved)
         decider = fit_decider("logistic", train, data.outcome[split[0]], s.classifier.rule, s.seed)
         risk = decider.risk(test)
         measures = score(outcome, risk, risk > decider.threshold, ratio)
@@ -140,12 +140,6 @@ def _assuming(filler: Filler, declared: bool, column: str, level: str | None, sl
     told = {name: answer for name, answer in told.items() if name != getattr(filler.context.centre, "name", None)}
     own = {column: LEVEL + level if level else "auto"}
     return filler.with_parameters(ignorable=False, mechanisms=told | own, slopes={column: slope})
-
-
-def _relations(frame: pd.DataFrame, settings: Settings) -> list[Relation]:
-    if not settings.assumptions.use_relations:
-        return []
-    return [parse_relation(each, frame.columns) for each in settings.assumptions.relations] or find_relations(frame)
 
 
 def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = None) -> Sensitivity:
@@ -180,15 +174,15 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     perturbation = chosen.perturbation if can_shift(cohort.table, column) else "slope"
     level = _level(cohort.table, settings, column) if perturbation == "slope" else None
     followed = None if can_shift(cohort.table, column) else level or as_text(frame[column].dropna().max())
-    relations = _relations(frame[[name for name in frame if name in table.frame]], settings)
+    rules = TableRules(cohort.filler.told, cohort.filler.context, frame)
     # One fit serves every shift, while each slope needs a fit of its own.
     slopes: list[float | None] = [None] if perturbation == "shift" else values.tolist()
     shift, movable = None, cohort.table.lost([column])[column] & rows
     if perturbation == "shift":
-        values, shift = values * frame[column].std(), Shift.of(cohort.table, column, rows, relations)
+        values, shift = values * frame[column].std(), Shift.of(cohort.table, column, rows, rules, cohort.filler.context)
         notes += _settled(column, int(movable.sum() - shift.movable.sum()))
         movable = shift.movable
-    elif any(relation.result == column for relation in relations):
+    elif any(rule.derives and rule.columns[0] == column for rule in rules.rules):
         raise InputError(f"'{column}' is computed from other variables, so vary the slope of one of those.")
     if within is not None and not movable.any():
         raise InputError(f"No row that is known to meet '{within}' lacks '{column}', so there is nothing to vary.")
@@ -212,7 +206,7 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
                 each.where(rows, plain, axis=0) for each, plain in zip(drawn[at], drawn[chosen.steps], strict=True)
             ]
         else:
-            tables = [shift(each, value) for each in drawn[0]]
+            tables = [shift(results[0][1], frame, each, value) for each in drawn[0]]
         with progress.stage(0.7 + 0.3 * at / len(values), 0.7 + 0.3 * (at + 1) / len(values)):
             points.append(_point(cohort, tables, column, followed, effects))
     lines = {} if model is None else _named(lines_of(model.design, effects), model.kind)

@@ -10,12 +10,14 @@ from mnarcore.dictionary.conditions import columns_of
 from mnarcore.dictionary.entry import Kind, Role
 from mnarcore.errors import InputError
 from mnarcore.filling import Context, StandIns
+from mnarcore.filling.rules import TableRules
 from mnarcore.statistics.regression.design import Design, Term
 from mnarcore.statistics.regression.fitting import Sample
-from mnarcore.studies.estimation.redundancy import aliased, computed
+from mnarcore.studies.estimation.redundancy import aliased, counted_twice
 from mnarcore.studies.estimation.response import Response
 from mnarcore.studies.estimation.terms import MOST_LEVELS, codes_of, has_levels, make_term
 from mnarcore.studies.outcomes import select_terms
+from mnarcore.studies.rules import told_of_rules
 from mnarcore.studies.selection import is_usable, require_settled
 from mnarcore.studies.settings import ModelSettings, Settings
 from mnarcore.tables.text import counted, quoted
@@ -79,6 +81,8 @@ def specify_model(
     for name in (name for name in (*choices.references, *choices.per) if name not in asked):
         raise InputError(f"'{name}' is given a step or a reference, but is not a term of the model.")
     columns, notes = select_terms(table, settings, asked)
+    related = list(dict.fromkeys([*columns, *(settings.columns or ())]))
+    rules = TableRules(told_of_rules(table, settings), Context.of(table, related), table.values[related])
     values = Context.of(table, columns).near_their_limits(table.values[columns])
 
     def leave_out(names: list[str], reason: str) -> None:
@@ -90,14 +94,10 @@ def specify_model(
     kept = list(choices.terms or [*_shaped(choices), *choices.references, *choices.per, *filter(None, [favoured])])
     many = [name for name in columns if has_levels(values[name]) and values[name].nunique() > MOST_LEVELS]
     leave_out([name for name in many if name not in kept], f"for having over {MOST_LEVELS} levels")
-    for name, parts, dropped in computed(values[columns], settings, kept):
-        if dropped:
-            leave_out([name], f"since it is computed from {quoted(parts, 99)}")
-        else:
-            notes.append(
-                f"'{name}' is adjusted for {quoted(parts, 99)}, from which it is computed. It cannot change while "
-                "they stay the same, so their estimates mean little: keep either it or them."
-            )
+    needless, cautions = counted_twice(rules, columns, kept)
+    for name, reason in needless.items():
+        leave_out([name], reason)
+    notes += cautions
     terms = {
         name: make_term(
             values[name][rows], values[name], choices, table.variables[name].levels, _is_score(table, values[name])

@@ -1,40 +1,70 @@
 """Terms that follow from other terms."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
-from mnarcore.errors import InputError
-from mnarcore.imputers.relations import find_relations, parse_relation
+from mnarcore.filling.rules import TableRules
+from mnarcore.rules.band import Band
+from mnarcore.rules.base import Rule
+from mnarcore.rules.formula import Relation
+from mnarcore.rules.one_of import OneOf, prevalences
 from mnarcore.statistics.regression.design import Design
 from mnarcore.statistics.regression.fitting import independent_columns
 from mnarcore.studies.estimation.terms import codes_of
-from mnarcore.studies.settings import Settings
+from mnarcore.tables.text import quoted
 
 # With fewer complete rows for each column, one could follow from the others by accident.
 _ROWS_PER_COLUMN = 5
 
 
-def computed(frame: pd.DataFrame, settings: Settings, kept: list[str]) -> Iterator[tuple[str, list[str], bool]]:
-    """For each formula among the columns: one of them, the others, and whether it is to go. None of `kept` is."""
-    relations, order, gone = find_relations(frame) if len(frame.columns) > 1 else [], list(frame.columns), set[str]()
-    for formula in settings.assumptions.relations:
-        try:
-            relations.insert(0, parse_relation(formula, order))
-        except InputError:  # it names a column that is no term
-            continue
-    for relation in {frozenset(each.columns): each for each in reversed(relations)}.values():
-        members = [str(name) for name in relation.columns]
-        if gone.intersection(members):
-            continue
-        # In "sbp, dbp, pulse pressure" the sum comes first, and it is the difference that was worked out.
-        if not relation.product and len(members) <= 3:
-            members.sort(key=order.index, reverse=True)
+def counted_twice(rules: TableRules, terms: list[str], kept: list[str]) -> tuple[dict[str, str], list[str]]:
+    """The terms that a rule makes needless, each with the reason; and cautions on those that are `kept` even so."""
+    gone, cautions = dict[str, str](), []
+    for rule in (rule for rule in rules.rules if rule.derives or isinstance(rule, OneOf)):
+        members = _spare_first(rule, rules, terms)
+        present = [name for name in members if name in terms and name not in gone]
         spare = next((name for name in members if name not in kept), None)
-        gone.update(filter(None, [spare]))
-        name = spare or members[0]
-        yield name, sorted(set(members) - {name}, key=order.index), spare is not None
+        if present == members and (spare or isinstance(rule, OneOf)):
+            name = spare or members[0]
+            gone[name] = _reason(rule, name, [other for other in terms if other in members and other != name])
+        elif rule.derives and len(present) > 1 and present[0] == members[0] and members[0] in kept:
+            cautions.append(_caution(members[0], present[1:], [name for name in members if name not in present]))
+    return gone, cautions
+
+
+def _spare_first(rule: Rule, rules: TableRules, terms: list[str]) -> list[str]:
+    members = [str(name) for name in rule.columns]
+    if isinstance(rule, OneOf):
+        return [members[j] for j in np.argsort(-prevalences(rules.book.own(rule)), kind="stable")]
+    # Of "sbp, dbp, pulse pressure" the search finds the sum, and it is the last that was worked out.
+    if (
+        isinstance(rule, Relation)
+        and rule.found
+        and not rule.product
+        and len(members) <= 3
+        and set(members) <= set(terms)
+    ):
+        return sorted(members, key=terms.index, reverse=True)
+    return members
+
+
+def _reason(rule: Rule, name: str, others: list[str]) -> str:
+    if isinstance(rule, OneOf):
+        return f"since it is the reference for {quoted(others, 99)}"
+    if isinstance(rule, Band):
+        return (
+            f"since it is a band of {quoted(others)}"
+            if name == rule.result
+            else f"since {quoted(others)} is a band of it"
+        )
+    return f"since it follows from {quoted(others, 99)}"
+
+
+def _caution(name: str, parts: list[str], others: list[str]) -> str:
+    text = f"'{name}' is adjusted for {quoted(parts, 99)}, from which it is computed. "
+    if others:
+        return text + f"Its estimate is therefore one for a change in {quoted(others, 99)}."
+    return text + "It cannot change freely while they stay the same, so these estimates mean little: keep it or them."
 
 
 def aliased(design: Design, frame: pd.DataFrame) -> list[str]:
