@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnarcore import InputError
+from mnarcore import InputError, read_table
 from mnarcore.tables import ReadOptions, guess_predictors
 
 NAN = np.nan
