@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from mnarcore.errors import InputError
-from mnarcore.missingness.columns import is_measurement, measurements, named, varies
+from mnarcore.missingness.columns import as_floats, is_numeric, named, varies
 
 # The paper's ways, which its simulations use.
 SIMULATED = {
@@ -93,14 +93,14 @@ def mar_driver(frame: pd.DataFrame, column: Hashable) -> Hashable:
     column : hashable
         The column whose values are to be hidden.
     """
-    target = measurements(named(frame, column))
+    target = as_floats(named(frame, column))
     observed = ~np.isnan(target)
     if not varies(target):
         raise InputError(f"'{column}' does not vary, so no other column is correlated with it.")
     ranks = stats.rankdata(target[observed])
     strengths = {}
     for name, other in frame.drop(columns=[column]).items():
-        if is_measurement(other) and varies(values := measurements(other)[observed]):
+        if is_numeric(other) and varies(values := as_floats(other)[observed]):
             strengths[name] = abs(np.corrcoef(ranks, stats.rankdata(_from_median(values)))[0, 1])
     if not strengths:
         raise InputError(f"Hiding '{column}' at random given another column needs a numeric one that varies beside it.")
@@ -152,7 +152,7 @@ def _score(
         source = mar_driver(frame, column) if driver is None else driver
         if source == column:
             raise InputError(f"For values missing at random, the gaps in '{column}' must follow another column.")
-    values = measurements(named(frame, source))[observed]
+    values = as_floats(named(frame, source))[observed]
     if not varies(values):
         raise InputError(f"'{source}' does not vary where '{column}' is observed, so it cannot decide what is hidden.")
     return oriented(_from_median(values), mechanism)

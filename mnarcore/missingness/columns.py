@@ -18,13 +18,13 @@ def named(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     return column
 
 
-def is_measurement(column: pd.Series) -> bool:
+def is_numeric(column: pd.Series) -> bool:
     return is_any_real_numeric_dtype(column.dtype)
 
 
-def measurements(column: pd.Series) -> np.ndarray:
+def as_floats(column: pd.Series) -> np.ndarray:
     """The column as floats, with NaN in its gaps."""
-    if not is_measurement(column):
+    if not is_numeric(column):
         raise InputError(f"'{column.name}' is not numeric, so it has no high or low values.")
     values = column.to_numpy(dtype=float, na_value=np.nan)
     if np.isinf(values).any():

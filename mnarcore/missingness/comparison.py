@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from mnarcore.errors import InputError
-from mnarcore.missingness.columns import is_measurement, measurements, named, varies
+from mnarcore.missingness.columns import as_floats, is_numeric, named, varies
 
 MAX_LEVELS = 20
 _COLUMNS = [
@@ -55,8 +55,8 @@ def compare_by_missingness(frame: pd.DataFrame, column: Hashable) -> pd.DataFram
     for name, other in frame.drop(columns=[column]).items():
         known = other.notna().to_numpy()
         lacking = gap[known]
-        if is_measurement(other):
-            contrasts = [_of_means(measurements(other)[known], lacking)]
+        if is_numeric(other):
+            contrasts = [_of_means(as_floats(other)[known], lacking)]
         else:
             contrasts = list(_of_shares(other[known], lacking)) or [_Contrast()]
         rows += [(name, *contrast, lacking.sum(), (~lacking).sum()) for contrast in contrasts]

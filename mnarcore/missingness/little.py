@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from mnarcore.errors import InputError
-from mnarcore.missingness.columns import is_measurement, measurements, varies
+from mnarcore.missingness.columns import as_floats, is_numeric, varies
 from mnarcore.missingness.normal import NormalFit, Sample, fit_normal
 
 # A combination of standardised columns with less variance than this is an exact relation.
@@ -63,9 +63,9 @@ def little_test(frame: pd.DataFrame) -> LittleTest:
 
 def _testable(frame: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
     """The rows and columns that the test can use, and notes on the rest."""
-    numeric = np.array([is_measurement(column) for _, column in frame.items()], dtype=bool)
+    numeric = np.array([is_numeric(column) for _, column in frame.items()], dtype=bool)
     notes = _left_out("not numeric", frame.columns[~numeric])
-    columns = [measurements(column) for _, column in frame.loc[:, numeric].items()]
+    columns = [as_floats(column) for _, column in frame.loc[:, numeric].items()]
     varying = np.array([varies(column) for column in columns], dtype=bool)
     notes += _left_out("empty or constant", frame.columns[numeric][~varying])
     if varying.sum() < 2:
