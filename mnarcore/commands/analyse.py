@@ -60,7 +60,7 @@ def _carry_out(command: Command, options: Namespace) -> Outcome:
     table, settings, guesses = open_table(command, options)
     blocks, files = work(Request(options, settings, table, guesses))
     doubts = [*inclusion.counts(table), *open_doubts(table, settings, in_full=command.accepts_doubts)]
-    if command.opens_with_result and getattr(options, "draws", None) is None:
+    if command.opens_with_result:
         return [*blocks, *doubts, *assumed(table, guesses)], files
     return [*assumed(table, guesses), *items(account.left_out(table, settings.columns or ())), *doubts, *blocks], files
 

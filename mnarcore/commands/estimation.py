@@ -3,7 +3,8 @@
 from mnarcore.commands.analyse import Outcome, Request, suffix_of
 from mnarcore.errors import InputError
 from mnarcore.report import journal
-from mnarcore.report.sections import account, inclusion
+from mnarcore.report.blocks import items
+from mnarcore.report.sections import account, inclusion, rules
 from mnarcore.report.sections.estimates import answer, cohort, methods, tables
 from mnarcore.report.sections.imputation import imputer_notes
 from mnarcore.studies import inference
@@ -19,7 +20,9 @@ def draw(request: Request) -> Outcome:
         raise InputError("--record, --round and --keep-dialect are for a single completed table, not for --draws.")
     result = inference.run_inference(table, settings.set("model.more_draws", False), request.runner)
     blocks = [
+        *rules.of_draws(table, settings, result.draws),
         *account.blanks_and_doubts(table, list(result.draws[0])),
+        *items(account.left_out(table, list(result.draws[0]))),
         answer.about_means(result, table),
         *answer.cautions(result, table),
         *tables.side_by_side(result, table),

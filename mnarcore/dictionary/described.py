@@ -73,6 +73,10 @@ class Described(Table):
             _whole=self.whole,
         )
 
+    def numbers_in_file(self, rows: pd.Index) -> list[int]:
+        """The numbers under which a spreadsheet shows these rows."""
+        return self._source.cells.index[rows].tolist()
+
     def with_role(self, *roles: Role) -> list[str]:
         return [name for name, entry in self.dictionary.items() if entry.role in roles]
 

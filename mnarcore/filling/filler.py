@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from mnarcore.dictionary.conditions import columns_of
 from mnarcore.dictionary.entry import DISCRETE, Blank, Kind
@@ -25,6 +25,7 @@ def _quietly() -> Iterator[None]:
     """A study says these things in its notes, where a bare imputer can only warn."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ImputationWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
         yield
 
 

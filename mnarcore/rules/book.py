@@ -6,6 +6,7 @@ import numpy as np
 
 from mnarcore.rules.amount import ZeroUnless
 from mnarcore.rules.base import Columns, Limits, Rule
+from mnarcore.rules.columns import Column
 from mnarcore.rules.formula import Relation
 from mnarcore.rules.one_of import OneOf
 from mnarcore.rules.search import in_order
@@ -16,6 +17,14 @@ from mnarcore.rules.steps import inside, on_grid, on_steps, steps_within
 _ROUNDS = 12
 # In standard deviations: a difference that is the arithmetic's own.
 _NEGLIGIBLE = 1e-9
+# If fewer of the rows than this share have an item's highest recorded step, its scale may go one further.
+_THIN_END = 0.03
+
+
+def _reach(item: Column) -> tuple[float, float]:
+    """The steps that an item's scale may have, though no row shows them. Scales start at 1, if not at 0."""
+    thin = np.mean(item.seen == item.seen[-1]) < _THIN_END and item.is_quantity
+    return max(min(item.seen[0], 1), item.bounds[0]), min(item.seen[-1] + thin, item.bounds[1])
 
 
 class Rulebook:
@@ -42,12 +51,12 @@ class Rulebook:
         self._computed = {self._members[rule][0] for rule in chain if rule.computes}
         self._steps = [np.empty(0) if j in self._computed else each.steps for j, each in enumerate(self.columns)]
         self._units = np.zeros(len(self.columns))
-        for rule in formulas:
-            if rule.in_whole_steps(self.own(rule)):
-                self._units[self._members[rule]] = 1
-                for j in set(self._members[rule]) - self._computed:
-                    if self.columns[j].levels and not len(self._steps[j]):
-                        self._steps[j] = np.arange(self.columns[j].seen[0], self.columns[j].seen[-1] + 1)
+        self._whole_sums = [rule for rule in formulas if rule.in_whole_steps(self.own(rule))]
+        for rule in self._whole_sums:
+            self._units[self._members[rule]] = 1
+            for j in set(self._members[rule]) - self._computed:
+                if self.columns[j].levels and not len(self._steps[j]):
+                    self._steps[j] = np.arange(self.columns[j].seen[0], self.columns[j].seen[-1] + 1)
         terms = {j for rule in formulas for j in self._members[rule][1:]}
         self._closed = [j for j, each in enumerate(self.columns) if j in terms or not each.is_quantity]
         self._smooth = np.array([not len(steps) for steps in self._steps], dtype=bool) & (self._units == 0)
@@ -69,7 +78,21 @@ class Rulebook:
             lower, upper = np.fmax(lower, given[0]), np.fmin(upper, given[1])
         for j in self._closed:
             lower[:, j], upper[:, j] = steps_within(self._steps[j], lower[:, j], upper[:, j])
-        return np.where(np.isnan(values), lower, values), np.where(np.isnan(values), np.maximum(lower, upper), values)
+        limits = np.where(np.isnan(values), lower, values), np.where(np.isnan(values), np.maximum(lower, upper), values)
+        for rule in self._whole_sums:
+            self._take_unrecorded_steps(rule, limits)
+        return limits
+
+    def _take_unrecorded_steps(self, rule: Relation, limits: Limits) -> None:
+        """Fix, in place, an item whose total leaves it no recorded step, if its scale may well have such a one."""
+        members, (lower, upper) = self._members[rule], limits
+        low, high = lower[:, members], upper[:, members]
+        free, reach = low < high, np.array([_reach(column) for column in self.own(rule)]).T
+        wide = np.where(free, np.minimum(low, reach[0]), low), np.where(free, np.maximum(high, reach[1]), high)
+        needed = rule.narrowed(*wide, self.own(rule))
+        step = np.where(needed[1] < low, np.floor(needed[1]), np.where(needed[0] > high, np.ceil(needed[0]), np.nan))
+        taken = free & (step >= wide[0]) & (step <= wide[1])
+        lower[:, members], upper[:, members] = np.where(taken, step, low), np.where(taken, step, high)
 
     def limits(self, values: np.ndarray, given: Limits | None = None, rules: Sequence[Rule] | None = None) -> Limits:
         """Each cell's limits under the `rules`, or all. Those of a cell that follows from others are equal."""

@@ -1,13 +1,11 @@
 """Completing the chosen variables with one method, or with several side by side."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
 from mnarcore import progress
 from mnarcore.dictionary import Described
@@ -82,8 +80,11 @@ class Imputation:
 
     def filled_values(self, column: str) -> pd.Series:
         """What was put in one column's gaps. A value beyond a limit was no gap."""
-        unknown = self.filler.context.near_their_limits(self.values[[column]])[column].isna()
-        return self.completed[column][self.filled[column] & unknown]
+        return self.completed[column][self._filled_gaps[column]]
+
+    @cached_property
+    def _filled_gaps(self) -> pd.DataFrame:
+        return self.filled & self.filler.context.near_their_limits(self.values).isna()
 
 
 def _complete(filler: Filler, frame: pd.DataFrame, *settled: pd.DataFrame) -> tuple[Filler, pd.DataFrame, pd.DataFrame]:
@@ -91,9 +92,7 @@ def _complete(filler: Filler, frame: pd.DataFrame, *settled: pd.DataFrame) -> tu
 
     `settled` are the last two of an earlier fit, which the fills that rules tie to them must agree with.
     """
-    with progress.stage(0, 0.7), warnings.catch_warnings():
-        # The result says so.
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    with progress.stage(0, 0.7):
         fitted = filler.fit(frame)
     tied = [name for name in frame if name in fitted.rules.book.names]
     exact, coarse = (

@@ -12,7 +12,7 @@ from mnarcore.filling import Context
 from mnarcore.filling.rules import TableRules
 from mnarcore.rules.band import Band
 from mnarcore.studies.rules import rule_table
-from mnarcore.tables.text import as_text, counted, listed
+from mnarcore.tables.text import as_text, counted, in_rows, listed
 
 _MOSTLY = 0.5
 # A level's share has jumped if it rises by these points or by this factor, through at least this many cells.
@@ -45,41 +45,35 @@ def last_look(table: Described, rules: TableRules, context: Context, completed: 
     known = context.near_their_limits(recorded)
     levelled = [name for name in fills if table.dictionary[name].kind in DISCRETE or known[name].dtype != np.float64]
     measured = {name: fills[name].astype(float) for name in fills if known[name].dtype == np.float64}
-    lines = rule_table(rules, context, recorded)
+    lines = rule_table(table, rules, context, list(recorded))
     cautions = [
-        *_broken_by_fills(rules, context, recorded, tables),
+        *_broken_by_fills(table, rules, context, recorded, tables),
         *_mostly_filled(known, fills, len(tables)),
         *_jumps(table, known, {name: fills[name] for name in levelled}, len(tables)),
         *_far_outside(known, measured),
         *_moved_means(known, measured, len(tables)),
-        *_unnamed_classes(rules, context, recorded, tables, fills),
+        *_unnamed_classes(table, rules, context, tables[0], fills),
         *_broken_as_recorded(lines),
     ]
     return LastLook(tuple(cautions), lines)
 
 
-def rows_named(numbers: Sequence[int]) -> str:
-    return f"row{'s' * (len(numbers) > 1)} {listed(numbers, 2 * _SHOWN)}"
-
-
 def _broken_by_fills(
-    rules: TableRules, context: Context, recorded: pd.DataFrame, tables: list[pd.DataFrame]
+    table: Described, rules: TableRules, context: Context, recorded: pd.DataFrame, tables: list[pd.DataFrame]
 ) -> Iterator[str]:
     after = [rules.verdicts(context, each) for each in tables]
     for rule, before in rules.verdicts(context, recorded).items():
         broken = {label for each in after for label in each[rule].index[each[rule]]} - set(before.index)
-        if rows := sorted(label + 1 for label in broken):
-            yield (
-                f"A rule could not be kept in {counted(len(rows), 'filled row')} ({rows_named(rows)}): {rule.words()}. "
-                "Check the recorded values there."
-            )
+        if broken:
+            rows = in_rows(table.numbers_in_file(pd.Index(sorted(broken))))
+            yield f"Filled values could not keep a rule in {rows}: {rule.words()}. Check the recorded values there."
 
 
 def _broken_as_recorded(lines: pd.DataFrame) -> Iterator[str]:
     for line in lines.itertuples():
         if rows := line.rows_against:
             yield (
-                f"Recorded values break a rule in {rows_named(rows)}: {line.words}. They are left as they are; check "
+                f"Recorded values break a rule in {in_rows(rows)}: {line.words}. They are left as they are; check "
                 "them for typing errors."
             )
 
@@ -90,7 +84,7 @@ def _mostly_filled(known: pd.DataFrame, fills: dict[str, pd.Series], count: int)
     if names := sorted((name for name in shares if shares[name] > _MOSTLY), key=lambda name: -shares[name]):
         each = [f"'{name}' ({sizes[name][0]:,} filled, {sizes[name][1]:,} recorded)" for name in names]
         yield (
-            f"Most values of {listed(each, _SHOWN)} are filled, not recorded. Check that those blanks are lost values, "
+            f"More values are filled than recorded in {listed(each, _SHOWN)}. Check that those blanks are lost values, "
             "and do not mean no or not applicable."
         )
 
@@ -145,14 +139,14 @@ def _figure(value: float) -> str:
 
 
 def _unnamed_classes(
-    rules: TableRules, context: Context, recorded: pd.DataFrame, tables: list[pd.DataFrame], fills: dict[str, pd.Series]
+    table: Described, rules: TableRules, context: Context, completed: pd.DataFrame, fills: dict[str, pd.Series]
 ) -> Iterator[str]:
-    for band in (rule for rule in rules.rules if isinstance(rule, Band) and rule.result in recorded):
+    for band in (rule for rule in rules.rules if isinstance(rule, Band) and rule.result in completed):
         name = str(band.result)
-        blank = rules.nameless(band, context, tables[0]) & tables[0][name].isna()
-        if rows := (recorded.index[blank] + 1).tolist():
-            yield f"'{name}' is left blank in {rows_named(rows)}: it has no class for such a '{band.measurement}'."
-        if name in fills and (new := set(fills[name].map(as_text)) - set(recorded[name].dropna().map(as_text))):
+        blank = rules.nameless(band, context, completed) & completed[name].isna()
+        if rows := table.numbers_in_file(completed.index[blank]):
+            yield f"'{name}' is left blank in {in_rows(rows)}: it has no class for such a '{band.measurement}'."
+        if name in fills and (new := set(fills[name].map(as_text)) - set(table.values[name].dropna().map(as_text))):
             yield (
                 f"'{name}' is filled with {listed(sorted(new))} where '{band.measurement}' calls for it, though no "
                 "recorded row has that."

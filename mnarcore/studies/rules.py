@@ -1,4 +1,4 @@
-"""The rules of a table under the user's settings, and what they mean for a model's terms."""
+"""The rules of a table under the user's settings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,14 +10,10 @@ from mnarcore.dictionary import Described
 from mnarcore.dictionary.entry import Kind, Role
 from mnarcore.filling import Context
 from mnarcore.filling.rules import TableRules, Told, sheet_of
-from mnarcore.rules.band import Band
 from mnarcore.rules.base import Rows
-from mnarcore.rules.duration import Duration
 from mnarcore.rules.finding import combined, declared_on
-from mnarcore.rules.one_of import OneOf, prevalences
 from mnarcore.rules.reading import parse_rule
 from mnarcore.studies.settings import Settings
-from mnarcore.tables.text import quoted
 
 _NO_WITNESS = (Role.OUTCOME, Role.PATIENT, Role.CENTRE, Role.WEIGHT)
 
@@ -65,35 +61,10 @@ def table_rules(table: Described, settings: Settings, columns: Sequence[str]) ->
     return TableRules(told, context, table.values[list(columns)]), context
 
 
-def _among(table: Described, settings: Settings, columns: Sequence[str]) -> TableRules:
-    return TableRules(told_of_rules(table, settings), Context.of(table, list(columns)), table.values[list(columns)])
-
-
-def components(table: Described, settings: Settings, columns: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    """For each of these columns that is worked out from others of them, those others."""
-    rules = [rule for rule in _among(table, settings, columns).rules if rule.derives]
-    return {str(rule.columns[0]): tuple(map(str, rule.columns[1:])) for rule in rules}
-
-
-def redundant_columns(table: Described, settings: Settings, columns: Sequence[str]) -> dict[str, str]:
-    """Those of these columns that say nothing beyond the others, each with the reason."""
-    rules, found = _among(table, settings, columns), {}
-    for rule in rules.rules:
-        if isinstance(rule, OneOf):
-            reference = rule.members[prevalences(rules.book.own(rule)).argmax()]
-            others = [name for name in rule.members if name != reference]
-            found[str(reference)] = f"it is the reference for {quoted(others)}"
-        elif isinstance(rule, Band):
-            found[str(rule.result)] = f"it is a band of '{rule.measurement}'"
-        elif rule.derives and not isinstance(rule, Duration):
-            found[str(rule.columns[0])] = f"it is computed from {quoted(rule.columns[1:])}"
-    return found
-
-
-def rule_table(rules: TableRules, context: Context, frame: pd.DataFrame) -> pd.DataFrame:
-    """A line per rule, with the count of recorded rows that bear it out, and the numbers of those that break it."""
+def rule_table(table: Described, rules: TableRules, context: Context, columns: Sequence[str]) -> pd.DataFrame:
+    """A line per rule, with the count of recorded rows that bear it out, and the file's rows that break it."""
     records = [
-        (str(rule), rule.words(), not rule.found, int((~broken).sum()), (broken.index[broken] + 1).tolist())
-        for rule, broken in rules.verdicts(context, frame).items()
+        (str(rule), rule.words(), not rule.found, int((~broken).sum()), table.numbers_in_file(broken.index[broken]))
+        for rule, broken in rules.verdicts(context, table.values[list(columns)]).items()
     ]
     return pd.DataFrame(records, columns=["rule", "words", "declared", "rows_for", "rows_against"])

@@ -83,3 +83,23 @@ def test_a_failed_download_gives_its_reason_at_once():
     page = AppTest.from_function(script).run()
     assert not page.error
     assert "Too many columns for Excel" in page.download_button[0].click().run().error[0].value
+
+
+def test_the_imputation_page_cautions_first_and_lets_rules_be_dropped_and_declared(registry_frame):
+    frame = registry_frame[["age", "hr"]].assign(total=lambda rows: (rows.age + rows.hr).where(rows.index >= 200))
+    page = opened("imputation", frame)
+    visit = page.session_state["visit"]
+    visit.change("method", "mean")
+
+    def rerun():
+        page.session_state["rules-open"] = True
+        return finished(page)
+
+    first = next(each for each in rerun().main if each.type in ("warning", "info"))
+    assert first.type == "warning" and "200 filled, 100 recorded" in first.value
+    [rule] = [box for box in page.checkbox if "borne out by 100 rows" in box.label]
+    rule.uncheck()
+    rerun().text_area[0].set_value("age <= total")
+    assert any("declared" in box.label for box in rerun().checkbox)
+    assumptions = visit.settings.assumptions
+    assert (assumptions.dropped_relations, assumptions.relations) == (("total = age + hr",), ("age <= total",))

@@ -7,11 +7,11 @@ import pandas as pd
 from mnarcore.dictionary import Described
 from mnarcore.figures.names import in_plain_names
 from mnarcore.report.blocks import Block, Grid, Text, caution, grid, items
-from mnarcore.studies.last_look import LastLook, last_look, rows_named
+from mnarcore.studies.last_look import LastLook, last_look
 from mnarcore.studies.rules import table_rules
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
-from mnarcore.tables.text import counted
+from mnarcore.tables.text import counted, in_rows
 
 _SHOWN = 6
 
@@ -50,7 +50,7 @@ def breaches(lines: pd.DataFrame, table: Table) -> list[Block]:
     columns = {
         "Rule": lambda line: in_plain_names(table, line.words),
         "Rows": lambda line: f"{len(line.rows_against):,}",
-        "Where (1 is the first below the header)": lambda line: rows_named(line.rows_against),
+        "Where": lambda line: in_rows(line.rows_against),
     }
-    data = broken[["rule", "rows_against"]].explode("rows_against").rename(columns={"rows_against": "row"})
+    data = broken[["rule", "rows_against"]].explode("rows_against").rename(columns={"rows_against": "row_in_file"})
     return [Grid("Recorded rows that break a rule", grid("", broken, columns).shown, data.reset_index(drop=True))]
