@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ class Recipe:
     recalibrate: bool = False
     cross_validate: bool = False
 
-    @property
+    @cached_property
     def identity(self) -> Hashable:
         """Equal for recipes that give the same fit."""
         built = self.classifier.build(Training(ROWS_PER_TREE, None, False, self.seed))

@@ -83,16 +83,14 @@ def _trials(table: Described, settings: Settings, data: Labelled, splits: list[R
         fillers |= dict.fromkeys(COMPARATORS, learning.filler_for("mean", table, settings, data))
     if chosen.indicators and "mean" in fillers:
         fillers.pop(INDICATORS, None)
+    recipes = {key: learning.recipe_for(key, settings) for key in (*chosen.classifiers, "boosting")}
     return [
         Trial(
             method,
             filler,
             data,
             split,
-            {
-                key: learning.recipe_for(key, settings)
-                for key in (["boosting"] if method == UNFILLED else chosen.classifiers)
-            },
+            {key: recipes[key] for key in (["boosting"] if method == UNFILLED else chosen.classifiers)},
             indicators=method == INDICATORS or (chosen.indicators and method in METHODS),
             rows_from=rows_from,
         )
