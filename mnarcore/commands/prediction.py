@@ -2,7 +2,7 @@
 
 from mnarcore.commands.analyse import Outcome, Request, suffix_of
 from mnarcore.errors import InputError
-from mnarcore.report.blocks import Text, note, result_bytes
+from mnarcore.report.blocks import Text, heading, note, result_bytes
 from mnarcore.report.sections import classifier, risk
 from mnarcore.report.sections.classifier.clinical import calibration_verdict
 from mnarcore.studies.classification import run_classification
@@ -21,6 +21,7 @@ def classify(request: Request) -> Outcome:
         *classifier.paper_tables(result),
         *classifier.differences(result, reference),
         *classifier.between_classifiers(result, reference),
+        heading("Calibration"),
         *(note(calibration_verdict(result, kind).text) for kind in result.classifiers),
         *classifier.by_centre(result, *model),
         *(classifier.subgroups(result, *model, table, column) if column else []),
@@ -54,7 +55,8 @@ def impute_new(request: Request) -> Outcome:
     if options.draws is not None:
         raise InputError("Multiple imputations are made of one table, with its outcome: leave out --learn-from.")
     result = fill_new_rows(request.table, _second_file(request), settings, request.runner)
-    table, filled, rounded = result.table, result.imputation.for_file, settings.output.round_filled
+    table, rounded = result.table, settings.output.round_filled
+    filled = result.imputation.to_write(rounded)
     content = completed_bytes(
         table,
         filled,

@@ -83,14 +83,17 @@ def score_predictions(predictions: pd.DataFrame, cost_ratio: float) -> pd.DataFr
 
 
 def calibration(outcome: np.ndarray, risk: np.ndarray) -> dict[str, float]:
-    """Slope (ideally 1), intercept with the slope held at 1 (ideally 0), and Brier score."""
-    brier = float(brier_score_loss(outcome, risk, labels=[0, 1]))
+    """Slope (ideally 1), intercept with the slope held at 1 (ideally 0), Brier score, and the first two's errors."""
+    found = dict.fromkeys(("slope", "intercept", "brier", "slope_se", "intercept_se"), np.nan)
+    found["brier"] = float(brier_score_loss(outcome, risk, labels=[0, 1]))
     if not 0 < outcome.sum() < len(outcome):
-        return {"slope": np.nan, "intercept": np.nan, "brier": brier}
+        return found
     scores = log_odds(risk)
-    fit = fit_logistic(scores[:, None], outcome)
+    if (fit := fit_logistic(scores[:, None], outcome)).converged:
+        found |= {"slope": float(fit.coefficients[0]), "slope_se": float(np.sqrt(fit.variances[0]))}
     intercept = brentq(lambda shift: expit(scores + shift).mean() - outcome.mean(), -50, 50)
-    return {"slope": float(fit.coefficients[0]) if fit.converged else np.nan, "intercept": intercept, "brier": brier}
+    moved = expit(scores + intercept)
+    return found | {"intercept": intercept, "intercept_se": float((moved @ (1 - moved)) ** -0.5)}
 
 
 def errors_at(outcome: np.ndarray, risk: np.ndarray, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

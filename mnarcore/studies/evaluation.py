@@ -190,8 +190,11 @@ def calibration_curves(result: Classification) -> pd.DataFrame:
 
 
 def calibration_scores(result: Classification) -> pd.DataFrame:
-    """Calibration slope, intercept and Brier score."""
-    return _per_model(result, lambda *pair: {name: [value] for name, value in metrics.calibration(*pair).items()})
+    """Calibration slope, intercept and Brier score. Their errors count each patient once, however often tested."""
+    scores = _per_model(result, lambda *pair: {name: [value] for name, value in metrics.calibration(*pair).items()})
+    rows = result.models[scores.method[0], scores.classifier[0]].row
+    scores[["slope_se", "intercept_se"]] *= np.sqrt(len(rows) / result.patients.loc[rows].nunique())
+    return scores
 
 
 def decision_curves(result: Classification) -> pd.DataFrame:

@@ -94,13 +94,20 @@ def _complete(filler: Filler, frame: pd.DataFrame, *settled: pd.DataFrame) -> tu
     """
     with progress.stage(0, 0.7):
         fitted = filler.fit(frame)
+    with progress.stage(0.7, 1):
+        return apply_filler(fitted, frame, *settled)
+
+
+def apply_filler(
+    fitted: Filler, frame: pd.DataFrame, *settled: pd.DataFrame
+) -> tuple[Filler, pd.DataFrame, pd.DataFrame]:
+    """The same after the fit, for the rows of the filler's context."""
     tied = [name for name in frame if name in fitted.rules.book.names]
     exact, coarse = (
         frame.assign(**{name: each[name] for name in tied if name in each})
         for each in ([settled[0], settled[0].assign(**settled[1])] if settled else [frame, frame])
     )
-    with progress.stage(0.7, 1):
-        completed = fitted.for_file(exact, fitted.transform(exact))
+    completed = fitted.for_file(exact, fitted.transform(exact))
     return fitted, completed, fitted.rounded(coarse, completed)[tied]
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit, logit
 
@@ -29,6 +30,11 @@ def said(blocks):
     texts = [block.text if isinstance(block, Text) else block.title for block in blocks]
     texts += [block.shown.to_string() for block in blocks if isinstance(block, Grid)]
     return " ".join([*texts, *(block.figure.to_json() for block in blocks if hasattr(block, "figure"))])
+
+
+def verdict(result, lines):
+    tested = replace(result, predictions=lines, patients=pd.Series(range(len(lines))))
+    return classifier.calibration(tested, "logistic")[0].text
 
 
 def test_a_large_difference_is_called_one_and_a_single_split_gives_no_verdict(registry, result):
@@ -64,8 +70,15 @@ def test_calibration_opens_with_its_verdict(result, slope, shift, words):
     )
     risk = rng.uniform(0.1, 0.9, 4000)
     lines = lines.assign(risk=risk, outcome=rng.binomial(1, expit(slope * logit(risk) + shift)), row=range(4000))
-    answer = classifier.calibration(replace(result, predictions=lines), "logistic")[0].text.partition(".")[0]
+    answer = verdict(result, lines).partition(".")[0]
     assert words in answer and answer.startswith("Do not take") == (words != "about face value")
+
+
+def test_a_fault_that_chance_could_explain_is_neither_certain_nor_approved(result):
+    lines = result.predictions.query("method == 'mean' and classifier == 'logistic'")[:20]
+    lines = lines.assign(risk=[0.3] * 10 + [0.7] * 10, outcome=[1] * 2 + [0] * 10 + [1] * 8, row=range(20))
+    for copies in (1, 20):
+        assert "may be off: on the test rows they are too close" in verdict(result, pd.concat([lines] * copies))
 
 
 @pytest.mark.parametrize("decision", ["weights", "tuned"])

@@ -79,8 +79,8 @@ def _results(visit: Visit, new: Table, result: ScoredRows) -> None:
     table, settings = visit.table, visit.settings
 
     def completed() -> bytes:
-        filled = fill_new_rows(table, new, settings, shared_runner())
-        return completed_bytes(filled.table, filled.imputation.for_file, round_filled=settings.output.round_filled)
+        filled, rounded = fill_new_rows(table, new, settings, shared_runner()), settings.output.round_filled
+        return completed_bytes(filled.table, filled.imputation.to_write(rounded), round_filled=rounded)
 
     answer, *rest = risk.scored(result)
     show(table, answer)

@@ -9,6 +9,7 @@ import pandas as pd
 from mnarcore.dictionary import Described
 from mnarcore.dictionary.entry import Kind
 from mnarcore.dictionary.inclusion import meets
+from mnarcore.filling import Filler
 from mnarcore.tables.text import as_text, counted
 
 _MOST_NAMED = 5
@@ -87,3 +88,11 @@ def outside_inclusion(first: Described, new: Described) -> Iterator[Caution]:
         for rows, verb in ((~met.fillna(True).astype(bool), "does not meet"), (met.isna(), "is not known to meet")):
             if rows.any():
                 yield Caution(f"The row {verb} '{condition}', as all training rows did", rows)
+
+
+def against_rules(filler: Filler, features: pd.DataFrame) -> Iterator[Caution]:
+    """Such as a diastolic pressure above the systolic. The filler has the context of these rows."""
+    for rule, broken in filler.rules.verdicts(filler.context, features).items():
+        if broken.any():
+            rows = broken.reindex(features.index, fill_value=False)
+            yield Caution(f"The values break a rule of the training rows: {rule.words()}", rows)

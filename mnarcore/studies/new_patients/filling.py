@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from mnarcore import progress
 from mnarcore.dictionary import Described
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Context, Filler
-from mnarcore.studies.imputation import Imputation
+from mnarcore.studies.imputation import Imputation, apply_filler
+from mnarcore.studies.last_look import last_look
 from mnarcore.studies.new_patients.cautions import Caution
 from mnarcore.studies.new_patients.reading import own_name
-from mnarcore.studies.new_patients.rows import read_new_rows
+from mnarcore.studies.new_patients.rows import NewRows, read_new_rows
 from mnarcore.studies.selection import also_filled, configure_filler, prepare, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
@@ -26,10 +28,9 @@ class FilledRows:
 
 
 def _learn_and_fill(
-    filler: Filler, learnt: pd.DataFrame, frame: pd.DataFrame, context: Context
-) -> tuple[Filler, pd.DataFrame]:
-    fitted = replace(filler.fit(learnt), context=context)
-    return fitted, fitted.for_file(frame, fitted.transform(frame))
+    filler: Filler, learnt: pd.DataFrame, frame: pd.DataFrame, context: Context, *settled: pd.DataFrame
+) -> tuple[Filler, pd.DataFrame, pd.DataFrame]:
+    return apply_filler(replace(filler.fit(learnt), context=context), frame, *settled)
 
 
 def fill_new_rows(table: Table, new: Table, settings: Settings, runner: Runner | None = None) -> FilledRows:
@@ -54,23 +55,29 @@ def fill_new_rows(table: Table, new: Table, settings: Settings, runner: Runner |
     table, settings = prepare(table, settings)
     variables = select_variables(table, settings)
     late = [name for name in also_filled(table, settings) if own_name(new, name)]
+
+    def fill(learnt: pd.DataFrame, *settled: pd.DataFrame) -> tuple[NewRows, Filler, pd.DataFrame, pd.DataFrame]:
+        filler = configure_filler(settings.method, table, settings, learnt)
+        rows = read_new_rows(table, new, learnt, filler.context, earlier_only=False)
+        task = (filler, learnt, rows.features, rows.context, *settled)
+        [outcome] = run_tasks(_learn_and_fill, [task], runner, "Filling the gaps")
+        return rows, *outcome
+
+    with progress.stage(0, 0.5 if late else 1):
+        rows, fitted, filled, rounded = first = fill(variables)
     # The later columns have a fit of their own, so that what they know of the outcome cannot reach the variables.
-    frames = [variables, table.values[[*variables, *late]]] if late else [variables]
-    fillers = [configure_filler(settings.method, table, settings, frame) for frame in frames]
-    rows = [
-        read_new_rows(table, new, frame, each.context, earlier_only=False)
-        for frame, each in zip(frames, fillers, strict=True)
-    ]
-    tasks = [(each, frame, own.features, own.context) for each, frame, own in zip(fillers, frames, rows, strict=True)]
-    (fitted, filled), *later = run_tasks(_learn_and_fill, tasks, runner, "Filling the gaps")
-    second = rows[-1].table
+    with progress.stage(0.5 if late else 1, 1):
+        last, later, more, coarse = fill(table.values[[*variables, *late]], filled, rounded) if late else first
+    second = last.table
     imputation = Imputation(
         settings.method,
         fitted.imputer,
         second.frame[variables.columns],
         second.as_recorded(filled),
-        afterwards=second.as_recorded(later[0][1][late]) if late else pd.DataFrame(),
-        values=rows[0].features,
+        afterwards=second.as_recorded(more[late]),
+        values=rows.features,
         filler=fitted,
+        rounded=second.as_recorded(rounded.assign(**coarse[coarse.columns.intersection(late)])),
     )
-    return FilledRows(second, imputation, rows[-1].cautions)
+    look = last_look(second, later.rules, later.context, [imputation.for_file])
+    return FilledRows(second, replace(imputation, look=look), last.cautions)

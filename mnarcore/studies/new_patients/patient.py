@@ -72,7 +72,11 @@ def assess_patient(model: RiskModel, values: Mapping[str, Any]) -> PatientRisk:
             records.append(record | {"how": MEANS_NO if pd.notna(row[name].iloc[0]) else INAPPLICABLE})
     assumed = pd.DataFrame(records, columns=["variable", "how", "value", "lower", "upper", "chance", "share"])
     (lower,), (upper,) = range_of(risk, risks)
-    said = [*rows.cautions, *cautions.outside_inclusion(model.table, rows.table)]
+    said = [
+        *rows.cautions,
+        *cautions.against_rules(scorer.drawer, row),
+        *cautions.outside_inclusion(model.table, rows.table),
+    ]
     assumed = assumed.sort_values("share", ascending=False, kind="stable", ignore_index=True)
     return PatientRisk(risk[0], lower, upper, model.threshold, assumed, tuple(f"{each.text}." for each in said))
 

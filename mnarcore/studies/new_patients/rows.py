@@ -21,6 +21,7 @@ from mnarcore.studies.new_patients.cells import in_levels_of
 from mnarcore.studies.new_patients.reading import own_name, read_like
 from mnarcore.studies.prediction.learning import lost
 from mnarcore.tables import Table
+from mnarcore.tables.doubts import redcap
 from mnarcore.tables.doubts.suspects import impossible
 from mnarcore.tables.text import fold
 
@@ -51,13 +52,13 @@ def read_new_rows(
     needed = [name for name in with_gates(first, learnt.columns) if name != outcome]
     if context.visits is not None and own_name(new, str(patient)) and (time := first.the(Role.VISIT_TIME)):
         needed.append(time)
-    optional = with_gates(first, [*learnt, *filter(None, (patient, centre)), *columns_in(first.keep)])
+    optional = with_gates(first, [*learnt, *context.beside, *filter(None, (patient, centre)), *columns_in(first.keep)])
     read = read_like(first.whole, new, list(dict.fromkeys(needed)), optional)
     rows = follow(first, read, [*needed, *optional], learnt, context, earlier_only=earlier_only)
     lacking = {
         patient if context.visits is not None else None: "each row counts as a patient of its own",
         centre: "every row counts as one from an unknown centre",
-    }
+    } | dict.fromkeys(context.beside, "the rules that need it cannot be kept")
     about_file = [
         *(Caution(f"The file has no '{n}', so {what}") for n, what in lacking.items() if n and n not in read.frame),
         *cautions.shifted(first, read.frame, learnt),
@@ -82,16 +83,17 @@ def follow(
             features[name] = features[name].cat.set_categories(known.cat.categories)
     said = [each for name in with_gates(first, learnt.columns) for each in found[name]]
     said += cautions.beyond_training(features, learnt)
-    own = Context.of(table, list(learnt.columns))
+    own = Context.of(table, list(learnt.columns), list(context.beside))
     # The imputer takes only the kinds of fact that it had in training.
     near = {name: features[name].fillna(each) for name, each in own.substitutes.items() if name not in context.limits}
     features = features.assign(**near)
     if (empty := lost(own, features).all(axis=1)).any():
         said.append(Caution("No variable has a usable value, so only typical values stand in", empty))
     nowhere = pd.DataFrame(np.nan, features.index, ["lower", "upper"])
+    # Whatever is said of a row must be the new table's, since its labels are those of other patients in the first.
     own = replace(
-        context,
-        gates=own.gates,
+        own,
+        bounds=context.bounds,
         limits={name: own.limits.get(name, nowhere) for name in context.limits},
         substitutes={name: own.substitutes.get(name, nowhere["lower"]) for name in context.substitutes},
         doubted={name: table.in_doubt(name) for name in context.doubted},
@@ -110,9 +112,11 @@ def described(
     frame, values, doubted, found = read.frame.assign(**absent), {}, {}, {}
     entries = {name: Entry(name, name, role=Role.NOT_ANALYSED, kind=Kind.TEXT) for name in frame}
     entries |= {name: first.dictionary[name] for name in columns}
-    known = {name: frame[name].notna() for name in columns}
+    known, unopened = {name: frame[name].notna() for name in columns}, _unopened(first, read)
     for name in columns:
         doubts = _doubts(first, frame, name, columns)
+        if name in unopened:
+            doubts["is unticked on a form that seems never to have been opened"] = unopened[name]
         found[name] = [Caution(f"'{name}' {why}, and is treated as missing", rows) for why, rows in doubts.items()]
         trusted = frame[name].mask(cells := pd.DataFrame(doubts, index).any(axis=1))
         if fold(name) in map(fold, first.options.drop_impossible):
@@ -150,6 +154,18 @@ def described(
         _earlier={},
     )
     return table, found
+
+
+def _unopened(first: Described, read: Table) -> dict[str, pd.Series]:
+    """The rows in which each of REDCap's checkboxes says nothing, on the forms where that held in the first table."""
+    found: dict[str, pd.Series] = {}
+    for status, boxes, _ in redcap.forms(dict(first.frame.items())):
+        unused = redcap.unticked_while_incomplete(first.frame[status], []) & first.values[boxes].isna().all(axis=1)
+        if unused.any() and (own := own_name(read, status)):
+            given = [read.frame[name] for box in boxes if (name := own_name(read, box))]
+            if (rows := redcap.unticked_while_incomplete(read.frame[own], given)).any():
+                found |= dict.fromkeys(boxes, rows)
+    return found
 
 
 def _is_carried(first: Described, name: str) -> bool:

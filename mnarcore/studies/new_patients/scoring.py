@@ -82,10 +82,12 @@ def score_new_rows(table: Table, new: Table, settings: Settings, runner: Runner 
     with progress.stage(0, 0.4):
         model = fit_risk_model(table, settings, runner)
     rows = read_new_rows(model.table, new, model.data.features, model.data.context, earlier_only=True)
-    task = (model.scorer.under(rows), rows.features, rows.table.groups)
+    scorer = model.scorer.under(rows)
+    task = (scorer, rows.features, rows.table.groups)
     with progress.stage(0.4, 1):
         [risks] = run_tasks(Scorer.with_ranges, [task], runner, "Scoring the new rows")
     said = [Caution("The model was learnt from synthetic data")] * model.table.synthetic + rows.cautions
+    said += cautions.against_rules(scorer.drawer, rows.features)
     try:
         validation, unvalidated = _validate(model, new, rows, risks["risk"]), None
     except InputError as error:

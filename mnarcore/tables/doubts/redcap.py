@@ -37,21 +37,29 @@ class UnopenedForm(NamedTuple):
     rows: pd.Series
 
 
-def unopened_forms(values: Mapping[str, pd.Series]) -> Iterator[UnopenedForm]:
-    """A form's fields come just before its status, which is 0 both while it is unfinished and if it was never begun."""
+def forms(values: Mapping[str, pd.Series]) -> Iterator[tuple[str, list[str], list[str]]]:
+    """Each form with checkboxes: its status, those, and its other fields, which all come just before the status."""
     fields: list[str] = []
     for name, column in values.items():
         if not is_form_status(name, column):
             fields.append(name)
             continue
-        boxes = [field for field in fields if _CHECKBOX.search(field)]
-        others = [field for field in fields if field not in boxes and not own_column(field)]
+        if boxes := [field for field in fields if _CHECKBOX.search(field)]:
+            yield name, boxes, [field for field in fields if field not in boxes and not own_column(field)]
         fields = []
-        if not boxes:
-            continue
-        rows = _among(column, {"0", "incomplete"})
-        for box in boxes:
-            rows &= _among(values[box], _UNTICKED)
+
+
+def unticked_while_incomplete(status: pd.Series, boxes: list[pd.Series]) -> pd.Series:
+    rows = _among(status, {"0", "incomplete"})
+    for box in boxes:
+        rows &= _among(box, _UNTICKED)
+    return rows
+
+
+def unopened_forms(values: Mapping[str, pd.Series]) -> Iterator[UnopenedForm]:
+    """A form's status is 0 both while it is unfinished and if it was never begun."""
+    for name, boxes, others in forms(values):
+        rows = unticked_while_incomplete(values[name], [values[box] for box in boxes])
         # The identifier and the first form's fields may stand here too, so one field that is blank throughout will do.
         if rows.any() and (not others or any(_blank_just_there(values[field], rows) for field in others)):
             yield UnopenedForm(name, boxes, rows)

@@ -128,3 +128,41 @@ def test_the_commands_keep_every_recorded_cell(clinic_frame, later, tmp_path, mo
     assert "External validation" in capsys.readouterr().out
     assert main(["predict", *shared, "first.csv"]) == 2
     assert main(["impute", *shared, "draws.csv", "--draws", "2"]) == 2
+
+
+@pytest.fixture(scope="module")
+def fluids():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"oral": rng.integers(1, 40, 200), "infused": rng.integers(1, 25, 200)})
+    frame = frame.assign(intake=frame.sum(axis=1), age=rng.integers(20, 90, 200), died=rng.binomial(1, 0.4, 200))
+    return frame.assign(infused=frame.infused.mask(frame.index % 5 == 0))
+
+
+@pytest.mark.parametrize("method", ["adaptive", "mean"])
+def test_a_rule_draws_on_the_new_rows_own_columns(fluids, as_table, method):
+    settings, new = Settings(columns=("oral", "infused", "age"), method=method), fluids[150:]
+    first = as_table(fluids[:150])
+    settings = settings.set("assumptions.relations", ("intake = oral + infused",))
+    filled = fill_new_rows(first, as_table(new), settings).imputation.completed
+    assert list(filled.infused) == pytest.approx(list(new.intake - new.oral))
+    without = fill_new_rows(first, as_table(new.drop(columns="intake")), settings)
+    assert "no 'intake'" in without.cautions[0].text
+    assert without.imputation.completed.infused.between(1, 24).all()
+
+
+def test_a_row_that_breaks_a_rule_of_the_first_table_is_named(fluids, as_table):
+    new = fluids[151:154].assign(intake=lambda rows: rows.intake + np.array([0, 5, 0]))
+    cautions = score_new_rows(as_table(fluids[:150]), as_table(new), Settings(outcome="died")).risks.cautions
+    assert list(cautions.str.contains("break a rule")) == [False, True, False]
+
+
+def test_the_boxes_of_an_unopened_form_are_unknown_as_in_the_first_table(as_table):
+    rng = np.random.default_rng(0)
+    opened = np.arange(200) % 4 > 0
+    frame = pd.DataFrame({"age": rng.integers(20, 90, 200), "weight": rng.normal(75, 9, 200).round(1)})
+    boxes = {f"history___{n}": rng.binomial(1, 0.5, 200) * opened for n in (1, 2)}
+    frame = frame.assign(weight=frame.weight.where(opened), **boxes, history_complete=2 * opened)
+    unticked = (opened & (frame.history___1 + frame.history___2 == 0)).idxmax()
+    for row, unknown in ((0, True), (unticked, False)):
+        result = fill_new_rows(as_table(frame), as_table(frame.loc[[row]]), Settings(method="mean"))
+        assert result.imputation.values.history___1.isna().item() == unknown

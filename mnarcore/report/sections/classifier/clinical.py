@@ -1,12 +1,13 @@
 """What a classifier's risks and decisions are worth: errors, calibration and net benefit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 from mnarcore.figures import classification as figures
-from mnarcore.figures.names import classifier_name, fixed, method_name, model_name, number, percent, span
+from mnarcore.figures.names import classifier_name, fixed, interval, method_name, model_name, number, percent, span
 from mnarcore.prediction.classifiers import mid_sentence
 from mnarcore.report.blocks import Block, Chart, Grid, finding, grid, note
 from mnarcore.studies import evaluation
@@ -17,6 +18,7 @@ from mnarcore.tables.text import listed
 
 # Within these, a predicted risk of 20% beside an average of 10% is off by about three points at most.
 _FAIR_SLOPES, _FAIR_INTERCEPT = (0.8, 1.25), 0.2
+_USUAL = norm.ppf(0.975)
 _METHOD = {"Method": lambda line: method_name(line.method)}
 
 
@@ -66,6 +68,17 @@ def _faults(slope: float, intercept: float) -> list[str]:
     return [fault for fault, holds in found.items() if holds]
 
 
+def _beyond_chance(line: Any) -> bool:
+    """Whether a fault stands, with the figures that chance could explain taken as right."""
+    slope = line.slope if abs(line.slope - 1) > _USUAL * line.slope_se else 1
+    return bool(_faults(slope, line.intercept if abs(line.intercept) > _USUAL * line.intercept_se else 0))
+
+
+def _with_interval(value: float, se: float, sign: str = "") -> str:
+    ends = [fixed(value + side * _USUAL * se, 2, sign) for side in (0, -1, 1)]
+    return ends[0] if np.isnan(se) else interval(*ends)
+
+
 def calibration_verdict(result: Classification, classifier: str) -> Verdict:
     """Whether the risks can be taken at face value, in words and then in figures."""
     scores, name = _of(evaluation.calibration_scores(result), classifier), mid_sentence(classifier)
@@ -77,7 +90,10 @@ def calibration_verdict(result: Classification, classifier: str) -> Verdict:
         shared = [fault for fault in faults[wrong[0]] if all(fault in faults[method] for method in wrong)]
         after = "" if len(wrong) == len(faults) else f" after {listed(map(method_name, wrong), 3)}"
         how = f": on the test rows they are {', and '.join(shared)}" if shared else ""
-        text = f"Do not take the risks from {name} at face value{after}{how}."
+        if any(_beyond_chance(line) for line in scores.itertuples()):
+            text = f"Do not take the risks from {name} at face value{after}{how}."
+        else:
+            text = f"The risks from {name} may be off{after}{how}. There are too few events to be sure."
     elif scores.slope.hasnans:
         text = f"It cannot be told whether the risks from {name} are right: the test rows give no slope."
     elif few:
@@ -95,8 +111,8 @@ def calibration_verdict(result: Classification, classifier: str) -> Verdict:
 def calibration(result: Classification, classifier: str) -> list[Block]:
     """Whether the risks can be taken at face value."""
     columns = {
-        "Slope": lambda line: fixed(line.slope, 2),
-        "Intercept": lambda line: fixed(line.intercept, 2, "+"),
+        "Slope (95% interval)": lambda line: _with_interval(line.slope, line.slope_se),
+        "Intercept (95% interval)": lambda line: _with_interval(line.intercept, line.intercept_se, "+"),
         "Brier score": lambda line: fixed(line.brier, 3),
     }
     curves, name = _of(evaluation.calibration_curves(result), classifier), classifier_name(classifier)

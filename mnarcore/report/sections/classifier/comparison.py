@@ -15,10 +15,13 @@ from mnarcore.studies.prediction.target import Words
 from mnarcore.studies.prediction.trials import COMPLETE_CASES, UNFILLED
 
 _OVER_SPLITS = "allow for the overlap between the splits' training rows (Nadeau and Bengio)"
+_OVER_CENTRES = "allow for the differences between centres, so they are wide when those are few"
 _OVER_PATIENTS = "allow for chance in the test patients, and not in the training rows"
 
 
 def _allowing(result: Classification) -> str:
+    if result.validation.kind == "centres":
+        return _OVER_CENTRES
     return _OVER_PATIENTS if result.validation.is_one_test else _OVER_SPLITS
 
 
@@ -31,12 +34,14 @@ def paper_tables(result: Classification) -> list[Block]:
         for kind, lines in summary.groupby("classifier", sort=False)
     ]
     what = "Figures × 100 on" if result.splits_done == 1 else "Mean (sd) × 100 over"
+    apart = f" '{result.validation.column}' is no predictor." if result.validation.column else ""
     return [
         *tables,
         note(
-            f"{what} {tested_on(result)}. Of {result.rows:,} rows, {result.events:,} have {result.target.event}. The "
-            f"loss counts a {words.miss} as {number(result.settings.cost_ratio)} {words.alarm}s. Bold marks the best "
-            "figure among the ways of filling, which is not by itself a real difference."
+            f"{what} {tested_on(result)}.{apart} Of {result.rows:,} rows, {result.events:,} have "
+            f"{result.target.event}. The loss counts a {words.miss} as {number(result.settings.cost_ratio)} "
+            f"{words.alarm}s. Bold marks the best figure among the ways of filling, which is not by itself a real "
+            "difference."
         ),
         *_complete_case_note(result),
     ]
