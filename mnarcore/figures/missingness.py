@@ -61,11 +61,14 @@ def together_map(correlations: pd.DataFrame, table: Table) -> go.Figure:
 
 def difference_bars(comparison: pd.DataFrame, table: Table) -> go.Figure:
     """The largest standardised differences between the rows that lack a variable and those that have it."""
-    known = comparison[np.isfinite(comparison.standardised_difference)]
+    known = comparison.dropna(subset="standardised_difference")
     largest = known.sort_values("standardised_difference", key=abs, ascending=False).head(_MOST_COMPARED)
     names = [term_name(table, line.variable, line.level) for line in largest.itertuples()]
     figure = row_chart(names, "Difference when it is missing, in standard deviations")
     shades = [MISSING if abs(value) >= 0.1 else GREY for value in largest.standardised_difference]
-    figure.add_bar(x=largest.standardised_difference, orientation="h", marker_color=shades, hoverinfo="x")
+    sizes, endless = largest.standardised_difference, np.isinf(largest.standardised_difference)
+    edge, texts = 1.25 * max([1, *sizes[~endless].abs()]), np.where(endless, "No overlap", "")
+    hover = np.where(endless, "skip", "x")
+    figure.add_bar(x=sizes.clip(-edge, edge), text=texts, orientation="h", marker_color=shades, hoverinfo=hover)
     reference_line(figure, x=0)
     return figure

@@ -37,7 +37,7 @@ def compare_by_missingness(frame: pd.DataFrame, column: Hashable) -> pd.DataFram
     Numbers get their means and Welch's test. Categories get a row per level, with its shares and Fisher's exact test;
     levels seen once (identifiers, free text) or beyond the `MAX_LEVELS` commonest are not listed. The difference is
     missing minus observed, over the root mean of the two variances. P-values are not corrected for their number.
-    Whatever cannot be computed is NaN.
+    A level that tells the groups apart exactly has an infinite difference. Whatever cannot be computed is NaN.
 
     Parameters
     ----------
@@ -92,4 +92,5 @@ def _mean(values: np.ndarray) -> float:
 
 def _standardised(means: tuple[float, float], variances: tuple[float, float]) -> float:
     spread = np.sqrt(np.mean(variances))
-    return (means[0] - means[1]) / spread if spread > 0 else np.nan
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float((means[0] - means[1]) / spread)

@@ -17,6 +17,8 @@ _EXACT = 1e-6
 _FLOOR = 1e-4
 # Kurtosis, which is 3 for a normal column.
 _HEAVY_TAILS = 20
+# With more, nearly every row has a pattern of its own, and the test takes minutes to find nothing.
+MOST_COLUMNS = 100
 
 
 class LittleTest(NamedTuple):
@@ -33,7 +35,7 @@ def little_test(frame: pd.DataFrame) -> LittleTest:
 
     d² = Σⱼ nⱼ (ȳⱼ − μⱼ)ᵀ Σⱼ⁻¹ (ȳⱼ − μⱼ) over the patterns j and their observed columns, with μ and Σ estimated by EM.
     It is chi-squared on Σⱼ rank(Σⱼ) − rank(Σ) degrees of freedom: the usual Σⱼ pⱼ − p unless Σ is singular.
-    `notes` names whatever was left out or assumed.
+    `notes` names whatever was left out or assumed. Rows must be independent, and over 100 columns are refused.
 
     Parameters
     ----------
@@ -70,6 +72,10 @@ def _testable(frame: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
     notes += _left_out("empty or constant", frame.columns[numeric][~varying])
     if varying.sum() < 2:
         raise InputError("Little's test needs at least two numeric columns that vary.")
+    if varying.sum() > MOST_COLUMNS:
+        raise InputError(
+            f"Little's test takes at most {MOST_COLUMNS} numeric columns, and there are {varying.sum():,}: choose fewer."
+        )
     values = np.column_stack(columns)[:, varying]
 
     # With fewer values, the other columns would predict this one perfectly by accident.

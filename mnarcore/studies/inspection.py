@@ -78,13 +78,25 @@ def run_inspection(table: Table, settings: Settings, runner: Runner | None = Non
     frame = select_variables(table, settings)
     conditional = [name for name in frame if table.inapplicable(name).any()]
     tested = Context.of(table, list(frame)).near_their_limits(frame).drop(columns=conditional)
+    tested = tested[_one_row_each(table)]
     gaps = pd.DataFrame(0.0, frame.index, frame.columns).mask(table.lost(frame.columns))
     [inspection] = run_tasks(_inspect, [(gaps, tested)], runner, "Looking at the gaps")
     notes = _what_counts(table, list(frame.columns), conditional)
-    if conditional and isinstance(little := inspection.little, LittleTest):
-        left_out = f"Left out for not applying to every row: {quoted(conditional)}."
-        inspection = replace(inspection, little=little._replace(notes=(*little.notes, left_out)))
+    said = [f"Left out for not applying to every row: {quoted(conditional)}."] * bool(conditional)
+    if len(tested) < len(frame):
+        each = "of each patient" if settings.patient_id else "of each set of copies"
+        said.append(f"The test needs independent rows, so it uses one {each}, drawn by lot: {len(tested):,} in all.")
+    if isinstance(little := inspection.little, LittleTest):
+        inspection = replace(inspection, little=little._replace(notes=(*little.notes, *said)))
+    elif len(tested) < len(frame):
+        inspection = replace(inspection, little=f"{little} {said[-1]}")
     return replace(inspection, notes=tuple(notes))
+
+
+def _one_row_each(table: Described) -> np.ndarray:
+    """Marks one row of each patient, by a lot that is the same every time. First visits alone are often complete."""
+    shuffled = np.random.default_rng(0).permutation(len(table.groups))
+    return np.isin(np.arange(len(shuffled)), shuffled[np.unique(table.groups[shuffled], return_index=True)[1]])
 
 
 def _what_counts(table: Described, columns: list[str], conditional: list[str]) -> list[str]:
@@ -117,7 +129,10 @@ def _inspect(gaps: pd.DataFrame, tested: pd.DataFrame) -> Inspection:
 
 
 def compare_groups(table: Table, settings: Settings, column: str) -> pd.DataFrame:
-    """The other variables and the outcome, between the rows where `column` is missing and those where it is not."""
+    """The other variables and the outcome, between the rows where `column` is missing and those where it is not.
+
+    The p-values rest on one row of each patient.
+    """
     table, settings = prepare(table, settings)
     frame = select_variables(table, settings)
     frame = Context.of(table, list(frame)).near_their_limits(frame)
@@ -128,6 +143,11 @@ def compare_groups(table: Table, settings: Settings, column: str) -> pd.DataFram
             positive = encode_outcome(outcome, settings.positive)
             outcome = positive.map({0: _MIRROR, 1: "positive"}).astype("category").rename(settings.outcome)
         frame = frame.join(outcome)
-    comparison = compare_by_missingness(frame[~table.inapplicable(column)], column)
+    applies, independent = ~table.inapplicable(column), _one_row_each(table)
+    comparison = compare_by_missingness(frame[applies], column)
+    if not independent.all():
+        keys, tested = ["variable", "level"], frame[applies & independent]
+        tests = compare_by_missingness(tested, column) if tested[column].isna().nunique() > 1 else comparison[:0]
+        comparison["p_value"] = comparison[keys].merge(tests, "left", keys).p_value
     # A yes/no outcome's second line would only mirror its first.
     return comparison[(comparison.variable != settings.outcome) | (comparison.level != _MIRROR)]

@@ -1,11 +1,13 @@
 """What is missing, and whether chance could explain it."""
 
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mnarcore.dictionary import Described
 from mnarcore.figures import missingness as figures
 from mnarcore.figures.names import fixed, number, p_value, percent, term_name, variable_name
 from mnarcore.report.blocks import Block, Chart, Grid, finding, grid, note
@@ -106,9 +108,12 @@ def groups(comparison: pd.DataFrame, table: Table, column: str) -> list[Block]:
         "Variable": lambda line: term_name(table, line.variable, line.level),
         "When missing": shown("when_missing"),
         "When recorded": shown("when_observed"),
-        "Standardised difference": lambda line: fixed(line.standardised_difference, 2, "+"),
+        "Standardised difference": lambda line: (
+            "no overlap" if abs(line.standardised_difference) == inf else fixed(line.standardised_difference, 2, "+")
+        ),
         "p": lambda line: p_value(line.p_value),
     }
+    repeated = isinstance(table, Described) and len(set(table.groups)) < len(table.groups)
     clear = known[known.p_value < _LEVEL / len(known)]
     text = f"Patients who lack {name} do not clearly differ from the others in any recorded variable."
     if len(clear):
@@ -121,6 +126,7 @@ def groups(comparison: pd.DataFrame, table: Table, column: str) -> list[Block]:
         finding(text),
         Chart("Differences between the two groups", figures.difference_bars(known, table)),
         grid("Rows with and without the value", comparison, columns),
+        *[note("Some rows share a patient, so each p-value rests on one row of each, drawn by lot.")] * repeated,
     ]
 
 

@@ -90,7 +90,7 @@ def _design_notes(table: Described, response: Response | None) -> list[str]:
     notes = []
     if weight := table.the(Role.WEIGHT):
         notes.append(
-            f"These estimates are unweighted: they ignore the sampling weight '{weight}', so they describe the sample, "
+            f"These estimates are unweighted: they ignore the weights in '{weight}', so they describe the sample, "
             "not the population."
         )
     if response is not None and (blank := int(table.lost([response.outcome]).sum().iloc[0])):

@@ -61,9 +61,14 @@ def pool(design: Design, samples: Sequence[Sample], effects: Sequence[Effect] | 
     ]
     curved = [each for each in effects if len(each.columns) == 1 and design.terms[each.columns[0]].knots]
     grids = {effect: design.lines(effect, "grid") for effect in curved}
+    # One coefficient has one p-value, though the joint test's degrees of freedom would differ a little.
+    joint, own = {}, dict(zip((line.effect for line in lines), figures.p, strict=True))
+    for effect in effects:
+        contrasts = design.contrasts(design.lines(effect, "knots"))
+        joint[effect] = own[effect] if len(contrasts) == 1 else _joint_p(fits, contrasts)
     return Pooled(
         figures,
-        {effect: _joint_p(fits, design.contrasts(design.lines(effect, "knots"))) for effect in effects},
+        joint,
         {effect: _joint_p(fits, design.bends(effect)) for effect in curved},
         {
             effect: _figures(fits, design.contrasts(grid), kind).assign(value=[line.steps[0].end for line in grid])

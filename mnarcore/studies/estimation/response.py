@@ -19,7 +19,10 @@ from mnarcore.tables.text import counted, truth_of
 
 @dataclass(frozen=True)
 class Response:
-    """`times` are a Cox model's. `hazard` is how the imputer sees a follow-up time, whatever the model."""
+    """`times` are a Cox model's. `hazard` is how the imputer sees a follow-up time, whatever the model.
+
+    `classes` has 1 or 0 for each recorded value, which saves reading them again in every imputation.
+    """
 
     kind: str
     outcome: str
@@ -27,11 +30,18 @@ class Response:
     time: str | None = None
     times: pd.Series | None = None
     hazard: pd.Series | None = None
+    classes: pd.Series | None = None
 
     def of(self, frame: pd.DataFrame) -> np.ndarray:
         """The measurement, or 1 for an event and 0 for none."""
         values = frame[self.outcome]
-        return (values if self.positive is None else encode_outcome(values, self.positive)).to_numpy(float)
+        if self.positive is None:
+            return values.to_numpy(float)
+        if self.classes is not None:
+            places = self.classes.index.get_indexer(values)
+            if ((places >= 0) | values.isna()).all():
+                return np.append(self.classes, np.nan)[places]
+        return encode_outcome(values, self.positive).to_numpy(float)
 
 
 def model_kind(table: Described, settings: Settings) -> str:
@@ -69,16 +79,17 @@ def select_response(table: Described, settings: Settings) -> tuple[Response | No
             else f"The outcome has {len(classes)} classes: '{positive}' is compared with all the others."
         )
     time, events = settings.model.time or table.the(Role.FOLLOW_UP), encode_outcome(values, str(positive))
+    known = events.groupby(values.to_numpy()).first()
     if kind == "cox":
         times = _times(table, name, time, events)
         if blank := int(times.isna().sum()):
             notes.append(f"The model leaves out {counted(blank, 'row')} with no follow-up time.")
-        return Response(kind, name, positive, time, times, _hazard(times, events)), notes
+        return Response(kind, name, positive, time, times, _hazard(times, events), known), notes
     # A time that only the events have is no follow-up.
     if time and time not in table.applies and table.values[time].dtype == np.float64:
         notes.append(f"Odds ratios take no account of the follow-up time '{time}', as a Cox model would.")
-        return Response(kind, name, positive, hazard=_hazard(table.values[time], events)), notes
-    return Response(kind, name, positive), notes
+        return Response(kind, name, positive, hazard=_hazard(table.values[time], events), classes=known), notes
+    return Response(kind, name, positive, classes=known), notes
 
 
 def _hazard(times: pd.Series, events: pd.Series) -> pd.Series:

@@ -1,0 +1,28 @@
+import numpy as np
+import pandas as pd
+
+from mnarcore.missingness import little_test
+from mnarcore.report.sections import missingness
+from mnarcore.studies.inspection import compare_groups, run_inspection
+from mnarcore.studies.settings import Settings
+
+
+def test_a_patients_repeated_rows_are_no_evidence_against_chance(as_table):
+    rng = np.random.default_rng(0)
+    patients = pd.DataFrame(rng.normal(size=(80, 4)), columns=list("abcd")).mask(rng.random((80, 4)) < 0.2)
+    visits = (patients.loc[patients.index.repeat(12)] + rng.normal(0, 0.2, (960, 4))).round(2)
+    table, settings = as_table(visits.reset_index(names="patient_id")), Settings(patient_id="patient_id")
+    test = run_inspection(table, settings).little
+    assert little_test(visits).p_value < 1e-6 and test.p_value > 0.05
+    assert "one of each patient, drawn by lot: 80 in all" in test.notes[-1]
+    comparison = compare_groups(table, settings, "a")
+    assert comparison.p_value.min() > 0.05
+    assert comparison.when_missing[0] == visits.b[visits.a.isna()].mean()
+
+
+def test_a_centre_that_never_measures_is_the_largest_difference(as_table):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"age": rng.integers(20, 90, 300), "centre": rng.choice(list("ABC"), 300)})
+    table = as_table(frame.assign(marker=np.where(frame.centre == "A", np.nan, rng.normal(9, 2, 300).round(1))))
+    text = missingness.groups(compare_groups(table, Settings(), "marker"), table, "marker")[0].text
+    assert "A, at 100% against 0%" in text
