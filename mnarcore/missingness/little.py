@@ -74,7 +74,7 @@ def _testable(frame: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
         raise InputError("Little's test needs at least two numeric columns that vary.")
     if varying.sum() > MOST_COLUMNS:
         raise InputError(
-            f"Little's test takes at most {MOST_COLUMNS} numeric columns, and there are {varying.sum():,}: choose fewer."
+            f"Little's test takes at most {MOST_COLUMNS} numeric columns, not {varying.sum():,}: choose fewer."
         )
     values = np.column_stack(columns)[:, varying]
 

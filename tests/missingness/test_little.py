@@ -119,5 +119,5 @@ def test_says_when_it_does_not_apply(spoil, message):
 def test_a_wide_table_is_refused_before_any_fit(monkeypatch):
     monkeypatch.delattr("mnarcore.missingness.little.fit_normal")
     rng = np.random.default_rng(0)
-    with pytest.raises(InputError, match="at most 100 numeric columns, and there are 400"):
+    with pytest.raises(InputError, match="at most 100 numeric columns, not 400"):
         little_test(at_random(pd.DataFrame(rng.normal(size=(600, 400))), rng))
