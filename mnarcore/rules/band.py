@@ -24,7 +24,7 @@ _BMI, _NORMAL = {"bmi", "imc"}, {"normal", "normale", "healthy"}
 _OPPOSITES: dict[str | None, str] = {
     spell("overweight"): spell("underweight") for spell in (str.lower, str.title, str.upper)
 }
-_UNDERWEIGHT, _OVERWEIGHT = 18.5, 25.0
+_UNDERWEIGHT, _OVERWEIGHT, _NEAR_UNDERWEIGHT = 18.5, 25.0, 2.0
 
 
 class Cut(NamedTuple):
@@ -136,7 +136,7 @@ def find_bands(rows: Rows) -> list[Band]:
         lucky = _log_chance(cells[:, 0], int(broken.sum())) > np.log(FALSE_ALARM / len(classes) / len(measured))
         better = placed and not lucky and (j not in found or broken.mean() < found[j][0])
         if better and is_borne_out(broken.sum(), cells[:, 0]) and _is_sharp(band, cells[:, 1], broken):
-            found[j] = broken.mean(), _with_convention(band, cells[:, 1])
+            found[j] = broken.mean(), _with_convention(band, cells, columns)
     return [band for _, band in found.values()]
 
 
@@ -215,10 +215,16 @@ def _is_coarse(values: np.ndarray) -> bool:
     return len(np.unique(values)) <= FEW_LEVELS
 
 
-def _with_convention(band: Band, values: np.ndarray) -> Band:
-    """A normal body mass index starts at 18.5, also in a table where nobody is recorded as underweight."""
-    is_bmi = _BMI.intersection(name_words(str(band.measurement))) and band.cuts[0].value == _OVERWEIGHT
-    if not (is_bmi and _NORMAL.intersection(name_words(str(band.levels[0]))) and values.min() >= _UNDERWEIGHT):
+def _with_convention(band: Band, cells: np.ndarray, columns: Columns) -> Band:
+    """A normal body mass index starts at 18.5, where the rows leave that open or nobody is recorded as underweight."""
+    if not _BMI.intersection(name_words(str(band.measurement))):
+        return band
+    if abs(band.cuts[0].value - _UNDERWEIGHT) < _NEAR_UNDERWEIGHT:
+        usual = replace(band, cuts=(Cut(_UNDERWEIGHT), *band.cuts[1:]))
+        rises = all(cut.value > _UNDERWEIGHT for cut in band.cuts[1:])
+        return usual if rises and usual.broken(cells, columns).sum() <= band.broken(cells, columns).sum() else band
+    starts_normal = band.cuts[0].value == _OVERWEIGHT and _NORMAL.intersection(name_words(str(band.levels[0])))
+    if not starts_normal or cells[:, 1].min() < _UNDERWEIGHT:
         return band
     # The class has a name only if the table uses the standard word for its opposite.
     return replace(band, levels=(_OPPOSITES.get(band.levels[1]), *band.levels), cuts=(Cut(_UNDERWEIGHT), *band.cuts))

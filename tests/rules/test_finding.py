@@ -70,3 +70,11 @@ def test_an_order_that_rows_press_against_is_one():
 )
 def test_a_rule_is_written_as_it_is_read(text):
     assert str(parse_rule(text, ["a", "b c", "d"])) == text
+
+
+@pytest.mark.parametrize(("name", "cut", "expected"), [("bmi", 18.5, 18.5), ("bmi", 20, 20), ("width", 18.5, 19)])
+def test_a_cut_that_the_rows_leave_open_is_round_or_the_usual_one(name, cut, expected):
+    values = np.random.default_rng(0).normal(24, 4.5, 400).round(1)
+    values = values[(values < 18.4) | (values > 19)]
+    table = pd.DataFrame({name: values, "build": np.array(["thin", "fit", "heavy"])[np.digitize(values, [cut, 25])]})
+    assert found(table) == [f"build = band of {name}: thin < {expected} <= fit < 25 <= heavy"]
