@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from mnarcore.rules.amount import ZeroUnless
+from mnarcore.rules.band import Band
 from mnarcore.rules.base import Columns, Limits, Rule
 from mnarcore.rules.columns import Column
 from mnarcore.rules.formula import Relation
@@ -130,7 +131,11 @@ class Rulebook:
         good = ~(free & ((tables < limits[0] - slack) | (tables > limits[1] + slack))).any(axis=1)
         for rule in self.rules:
             rows = np.flatnonzero(good & self.cells(rule, free).any(axis=1))
-            good[rows] = ~rule.broken(self.cells(rule, tables)[rows], self.own(rule))
+            cells, columns = self.cells(rule, tables)[rows], self.own(rule)
+            good[rows] = ~rule.broken(cells, columns)
+            if isinstance(rule, Band):
+                # That no recorded row has a class does not rule out its measurements.
+                good[rows] |= rule.nameless(cells, columns) & self.cells(rule, free)[rows, 0]
         return good
 
     def settled(

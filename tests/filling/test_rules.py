@@ -92,3 +92,15 @@ def test_an_amount_with_a_heap_of_zeros_is_never_a_little_of_both(rng, as_table)
 def test_a_rule_that_cannot_hold_is_refused_with_its_cause(text, cause, stays, as_table):
     with pytest.raises(InputError, match=cause):
         run_imputation(as_table(stays), MEAN.set("assumptions.relations", (text,)))
+
+
+def test_a_class_that_the_gaps_hide_is_still_drawn(rng, as_table):
+    bmi = rng.normal(24, 4, ROWS).round(1)
+    classes = np.array(["underweight", "normal", "overweight", "obese"])
+    frame = pd.DataFrame({"bmi": bmi, "bmi_class": classes[np.digitize(bmi, [18.5, 25, 30])]})[bmi >= 18.5]
+    frame = frame.reindex(range(ROWS)).assign(waist=(3.3 * bmi + rng.normal(0, 2, ROWS)).round())
+    result = run_imputation(as_table(frame), Settings())
+    filler, values = result.filler, result.values
+    draws = pd.concat(filler.for_file(values, draw)[bmi < 18.5] for draw in filler.sample(values, 5))
+    assert (draws.bmi < 18.5).mean() > 0.5
+    assert (draws.bmi_class == classes[np.digitize(draws.bmi, [18.5, 25, 30])]).all()
