@@ -15,6 +15,7 @@ from mnarcore.tables.text import (
     as_text,
     fold,
     is_yes_no_pair,
+    matching,
     name_words,
     quoted,
     tidy,
@@ -194,7 +195,7 @@ def _is_identifier(name: str, column: pd.Series) -> bool:
     if values.empty:
         return False
     if column.dtype == "str":
-        codes = values.str.fullmatch(r"0[0-9]+|[0-9]{6,}|[A-Za-z][A-Za-z_-]*[0-9][\w-]*")
+        codes = matching(values, r"0[0-9]+|[0-9]{6,}|[A-Za-z][A-Za-z_-]*[0-9][\w-]*")
         return names_identifier(name) or names_person(name) or bool(codes.mean() > 0.5)
     if column.dtype != np.float64 or len(values) < max(len(column), 5) or is_measurement_name(name):
         return False

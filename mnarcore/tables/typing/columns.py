@@ -190,7 +190,7 @@ class Column:
                 f"({counted(count, 'cell')})."
             )
 
-    @property
+    @cached_property
     def _answered(self) -> pd.Series:
         return self._distinct[1]["text"]
 
@@ -199,7 +199,7 @@ class Column:
         """Without NR and the like, which are answers only among categories."""
         return self._distinct[1][~self._distinct[1]["marked"]]
 
-    @property
+    @cached_property
     def _texts(self) -> pd.Series:
         return self._plain["text"]
 
