@@ -24,11 +24,13 @@ from mnarcore.figures.names import classifier_name, method_name
 PORT = 8597
 FINDING = "[data-testid=stAlertContentInfo], [data-testid=stAlertContentSuccess]"
 RUN_BUTTON = "[class*=st-key-run-] button"
+UPLOAD_FIELD = "[class*=st-key-table-file] input[type=file]"
+RESULT_TEXT = "[data-testid=stTable], [data-testid=stMarkdown], [data-testid=stCaptionContainer]"
 SHOWN = """([title, wanted, finished]) =>
     document.title.startsWith(title) && document.querySelector(wanted) &&
     document.querySelector('[data-testid=stApp]').dataset.testScriptState === 'notRunning' &&
     !document.querySelector('[data-stale=true]' + (finished ? ', [data-testid=stProgress]' : ''))"""
-PATIENCE_MS = 600_000
+PATIENCE_MS = 120_000
 # Longer than the pause that the work done ahead makes for a visitor.
 IDLE_SECONDS, IDLE_SHARE = 3.0, 0.05
 AHEAD, UPLOADED, CHANGED = "The synthetic cohort, computed ahead", "The same rows, uploaded", "A changed choice"
@@ -67,9 +69,7 @@ class Visitor:
         start, used = time.perf_counter(), self.processor_seconds()
         act()
         if showing:
-            self.page.get_by_test_id("stTable").get_by_text(showing).or_(
-                self.page.get_by_test_id("stCaptionContainer").get_by_text(showing)
-            ).first.wait_for(timeout=PATIENCE_MS)
+            self.page.locator(RESULT_TEXT, has_text=showing).first.wait_for(timeout=PATIENCE_MS)
         self.until(title, f"{FINDING}, {RUN_BUTTON}", finished=False)
         if not self.page.locator(FINDING).count():
             start, used = time.perf_counter(), self.processor_seconds()
@@ -86,13 +86,13 @@ class Visitor:
 
     def open(self, title: str) -> Record:
         self.link("Data").click()
-        self.until("Data")
+        self.until("Data", UPLOAD_FIELD)
         return self.timed(title, partial(self.link(title).dispatch_event, "click"))
 
     def upload(self, content: bytes) -> None:
         self.link("Data").click()
-        self.until("Data")
-        field = self.page.get_by_test_id("stMain").locator("input[type=file]").first
+        self.until("Data", UPLOAD_FIELD)
+        field = self.page.locator(UPLOAD_FIELD).first
         field.set_input_files({"name": "upload.csv", "mimeType": "text/csv", "buffer": content})
         self.page.get_by_test_id("stSidebar").get_by_text("upload.csv").wait_for(timeout=PATIENCE_MS)
 
@@ -117,7 +117,7 @@ class Visitor:
 def visit(visitor: Visitor, titles: list[str], ahead: bool) -> Iterator[Record]:
     """One new visitor's way through the pages. Nothing is kept from an earlier visitor's upload."""
     visitor.page.goto(f"http://127.0.0.1:{PORT}/data")
-    visitor.until("Data")
+    visitor.until("Data", UPLOAD_FIELD)
     visitor.rest()
     for title in titles if ahead else ():
         yield {"Table": AHEAD, "Page": title} | visitor.open(title)
@@ -150,7 +150,9 @@ def main() -> None:
             browser = driver.chromium.launch(executable_path=path, args=["--disable-background-networking"])
             for _ in range(options.visits):
                 with browser.new_page(viewport={"width": 1366, "height": 768}) as page:
-                    records += visit(Visitor(page, server), options.pages, ahead)
+                    for record in visit(Visitor(page, server), options.pages, ahead):
+                        print(f"{record['Page']}: {record['Whole result']:.1f} s", file=sys.stderr)
+                        records.append(record)
         finally:
             server.terminate()
     for table, lines in pd.DataFrame(records).groupby("Table", sort=False):

@@ -9,8 +9,6 @@ import plotly.graph_objects as go
 
 from mnarcore.figures.names import classifier_name, fixed, method_name, model_name, variable_name
 from mnarcore.figures.style import (
-    ACCENT,
-    FAMILY_COLOURS,
     GREY,
     MISSING,
     add_intervals,
@@ -29,8 +27,7 @@ from mnarcore.studies.prediction.trials import UNFILLED
 from mnarcore.tables import Table
 
 _MOST_VARIABLES = 15
-_SHADES = (ACCENT, faded(GREY, 0.8), *FAMILY_COLOURS.values())
-_POINT_SHADES = ("#0072B2", "#E69F00", "#009E73", "#8A63D2", GREY)
+_SHADES = ("#0072B2", "#E69F00", "#009E73", "#8A63D2", GREY)
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "cross")
 _RULE = {"color": faded(GREY, 0.3), "width": 1}
 # The share of a row's height that its points take up.
@@ -91,7 +88,7 @@ def all_pairs(performance: pd.DataFrame) -> go.Figure:
     figure = row_chart(list(map(method_name, methods)), "AUC × 100 (right is better)", 18 + 11 * len(kinds))
     loss_axis = figure.layout.xaxis.to_plotly_json() | {"title": {"text": "Loss × 100 (left is better)"}}
     figure.update_layout(xaxis_domain=[0, 0.47], xaxis2=loss_axis | {"domain": [0.53, 1], "anchor": "y"})
-    for place, (kind, shade, symbol) in enumerate(zip(kinds, cycle(_POINT_SHADES), cycle(_SYMBOLS))):
+    for place, (kind, shade, symbol) in enumerate(zip(kinds, cycle(_SHADES), cycle(_SYMBOLS))):
         for measure, axis in (("auc", "x"), ("loss", "x2")):
             lines = performance[(performance.classifier == kind) & (performance.measure == measure)]
             shared = lines.method != UNFILLED
@@ -122,7 +119,7 @@ def confusion_matrix(counts: pd.Series, words: Words) -> go.Figure:
     names = [[words.rightly, "missed"], [words.wrongly, "rightly left"]]
     figure = chart(height=260).add_heatmap(
         z=[[0, 1], [0.35, 0]],
-        x=[f"Model says {words.act}", "Model says do not"],
+        x=[f"Model says {words.act}", f"Model says do not {words.act}"],
         y=["Outcome positive", "Outcome negative"],
         text=[
             [f"<b>{count:,.0f}</b><br>{word}" for count, word in zip(*pair, strict=True)]
@@ -144,7 +141,7 @@ def importance_bars(importance: pd.DataFrame, table: Table) -> go.Figure:
     wide = importance.pivot(index="variable", columns="classifier", values="auc_drop")
     wide = wide.loc[wide.mean(axis=1).nlargest(_MOST_VARIABLES).index]
     figure = row_chart([variable_name(table, name) for name in wide.index], "Fall in AUC when shuffled")
-    for kind, shade in zip(wide.columns, cycle(_SHADES)):
+    for kind, shade in zip(importance.classifier.unique(), cycle(_SHADES)):
         figure.add_bar(
             x=wide[kind],
             y=np.arange(len(wide)),

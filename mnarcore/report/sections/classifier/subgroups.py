@@ -63,7 +63,7 @@ def off_in(scores: pd.DataFrame) -> str:
     odds, other = seen * (1 - told), told * (1 - seen)
     sides = {"low": clear & (odds > _ODDS_OFF * other), "high": clear & (other > _ODDS_OFF * odds)}
     found = [f"too {side} in {quoted(scores.group[rows].tolist())}" for side, rows in sides.items() if rows.any()]
-    return f"Its risks are {listed(found)}." if found else ""
+    return f"The model's risks are {listed(found)}." if found else ""
 
 
 def _told(title: str, first: str, scores: pd.DataFrame, method: str, classifier: str) -> list[Block]:
