@@ -5,6 +5,7 @@ from its median. Sizes of batches and guards against rounding, which bear on no 
 """
 
 import numpy as np
+from scipy.special import ndtr
 
 # The grid of a column: equation (1)
 
@@ -44,6 +45,12 @@ HEAP_DISTANCE, HEAP_GAP, HEAP_GAP_RATIO = 2.5, 0.75, 5
 
 # The warp's overall scale and the intercept α are left to the data; the slope β is 1 if the joint normal is right.
 LOG_SCALE_PRIOR, ALPHA_PRIOR, BETA_PRIOR = (0.0, 3.0), (0.0, 5.0), (1.0, 0.3)
+# The drive's effects on the value and on its log-odds of being missing, per standard deviation.
+LAMBDA_PRIOR, GAMMA_PRIOR = (0.0, 0.5), (0.0, 1.5)
+# Beyond the recorded range a masked tail may bend either way, by about as much as a logarithm, over this distance.
+TAIL_BEND, TAIL_SKEW, TAIL_SD, TAIL_WIDTH = 1.0, (0.5, 1.0), 0.7, 1.0
+# Beyond a sharp cut the log-odds of a gap are this much above those at it, which are left open, and within it below.
+CUT_LOG_SLOPE_PRIOR, CUT_INTERCEPT_PRIOR = (np.log(25), 0.4), (1.0, 2.0)
 # A logarithm is about two standard deviations of bend; bumps only polish. A straight warp has next to none of either.
 BEND_SD, BUMP_SD, STRAIGHT_SD = 0.5, 0.1, 0.01
 # On the logit scale: about 1% of values go missing by chance, and the rate at the median is left to the data.
@@ -85,14 +92,31 @@ LEAST_PRECISION, LEAST_VARIANCE_FACTOR = 0.5, 0.01
 # Before mechanisms are compared, the predictions need only be roughly right.
 ROUGH_TOLERANCE, ROUGH_ITERATIONS = 0.05, 8
 
-# Ignorable gaps: equation (10)
+# The pattern of the gaps: equation (10)
 
 # Log-odds of a gap: any rate, and slopes per standard deviation like those of self-masking.
 GAP_INTERCEPT_SD, GAP_SLOPE_SD = 4.0, 1.5
-# Decisions to measure rest on a few things, and each further term costs a fit.
-MAX_DRIVER_TERMS = 6
-# Prior odds against a second term of a column already chosen, and against a square.
-SAME_COLUMN_ODDS, SQUARE_ODDS = 2, 4
+# The slopes of the value itself that are weighed, their prior, and the relative spread that joins them into a curve.
+OWN_SLOPES, OWN_LOG_SLOPE_PRIOR, SLOPE_STEP = np.geomspace(0.4, 4.5, 8), (np.log(1.4), 0.6), 0.15
+# The chances that no other column, a few, or all have an effect of their own on the gaps.
+OTHERS_PRIOR = np.array([0.4, 0.35, 0.25])
+# A few is at most this many terms, each further one at these odds; a square is this much rarer than a trend.
+MAX_DRIVER_TERMS, FURTHER_TERM, SQUARE_SHARE = 6, 0.5, 0.2
+# If all have one, it is weak or strong: the SD of their sum, and of a part along the value's own prediction.
+MANY_SD = ((0.5, 0.25), (1.5, 0.75))
+# The likelihood is expanded about a ridge fit with these SDs for squares and for trends, which separation cannot upset.
+EXPANSION_SD = (0.3, 0.7)
+# No real table is linear: each coefficient may be off by this share of the whole signal, and of the value's own part.
+MISFIT, OWN_MISFIT = 0.03, 0.04
+# The prediction's square, relative to its trend; and under "both", that square's size and the trend's SD.
+CURVATURE, BOTH_CURVATURE, BOTH_TREND = 0.2, 1.2, 0.4
+# The terms correct the prediction with a ridge of this many rows, since the joint normal has done most of the work.
+TERM_PRECISION = 100.0
+# A term is straight between these quantiles of its column.
+DRIVER_KNOTS = ndtr(np.r_[-np.inf, np.linspace(-2.75, 2.75, 23), np.inf])
+# So that cost does not grow with width, only so many columns are weighed: the best predictors of the value, and then
+# those of its gaps.
+DRIVER_COLUMNS, NEIGHBOURS = 14, 6
 # Terms are cut at these distances, so that a few far values cannot pass for a trend.
 DRIVER_REACH, SQUARE_REACH = 4, 3
 # A column that is itself missing in more than this share of the gaps cannot be what decides them.
@@ -105,25 +129,33 @@ SHARED_NEARLY_ALWAYS = 0.9
 
 # Comparing mechanisms: equations (11) and (12)
 
-# Constant, driven by other columns, high, low, both: most gaps are taken to be ignorable.
-MECHANISM_PRIOR = np.array([0.45, 0.3, 0.11, 0.11, 0.03])
-# In a large table only one direction is open, and it takes the share of both.
-LARGE_MECHANISM_PRIOR = MECHANISM_PRIOR * [1, 1, 2, 2, 1]
-# How many columns' worth of belief the prior holds against what the table's other columns show.
+# The value does not matter; high values go missing; low ones; both extremes.
+MECHANISM_PRIOR = np.array([0.69, 0.145, 0.145, 0.02])
+# Columns with few values learn that prior from each other, and it then counts as this many columns.
 PRIOR_COLUMNS = 2.0
-# A direction is tried if the gaps' predictions lean its way by this z-score. In a large table the shape of a column
-# alone is no evidence; in a small one only a clear lean the other way rules it out. "Both" is rare, and needs more.
-LARGE_LEAN, SMALL_LEAN, BOTH_LEAN = 2, -1.5, 3.0
-# No real table follows the model exactly, and its faults weigh more in a Bayes factor the more rows it has.
+# The chance that gaps follow the very combination that predicts the value, beside no, a few or all other columns. It
+# falls once the columns explain more than this share of the value: a weak prediction is easily matched by accident.
+MIMICRY, MIMICRY_IDENTIFICATION = np.array([0.2, 0.8, 0.0]), 0.05
+# Misfit grows with the rows as evidence does, so a column's shape is half believed at this many.
 TRUSTED_ROWS = 300
-# Where the lack of fit reaches FULL_MISFIT of log-likelihood per row, a regression of the gaps must gain ALLOWANCE per
-# row for each driver after its first: it bends to a real table where a selection model cannot.
-FULL_MISFIT, ALLOWANCE = 0.005, 0.0008
-# Lack of fit is sought in the terms of this many closest columns, each expected to move a prediction by a tenth of its
-# standard deviation. A gap tells at least this share of what a value would, which keeps the step short.
-NEIGHBOURS, TERM_PRECISION, LEAST_GAP_INFORMATION = 6, 100.0, 0.1
-# The probability from which a runner-up is averaged in, and from which self-masking is fitted in full and tried again.
-LEAST_AVERAGED, LEAST_RETRIED = 0.1, 0.01
+# Its log Bayes factor is bounded, and more tightly below: real self-masked columns often fit badly too.
+LEAST_SHAPE, MOST_SHAPE = -1.0, 3.0
+# A shape alone proves nothing. It may count this much for each standard error by which the gaps' predictions lean its
+# way, after the first.
+SHAPE_PER_LEAN, LEAST_LEAN = 1.5, 1.0
+# The odds of a sharp cut against a gradual loss. It is tried if a twentieth of the values lie this near the end.
+CUT_ODDS, ABRUPT_END = 0.3, 0.4
+# The distance between the first two of these quantiles, over that between the last two, is about 0.3 at a cut and 1.2
+# in a normal tail. Within the first of STRAGGLE an end is abrupt, and beyond the second it is not.
+OUTERMOST, STRAGGLE = np.array([0.002, 0.05, 0.3]), (0.35, 0.6)
+# About one end in twenty is abrupt by nature, as adults' ages are. A worse fit can undo only so much of that evidence.
+ABRUPT_EVIDENCE, MOST_AGAINST_CUT = 3.0, 2.0
+# A direction is fitted from this probability, in a short and in a long column; it is drawn from this one.
+LEAST_FITTED, LEAST_DRAWN = (0.1, 0.15), 0.02
+# The filled values start to move at odds of two to one, by that share, and move in full at the second probability.
+FIRM = (2 / 3, 0.88)
+# Below this probability, a third of the prior, there is no sign that the value matters.
+NO_SIGN = 0.1
 # Log Bayes factors of moderate and strong evidence: Kass and Raftery's 20 and 150.
 MODERATE, STRONG = 3.0, 5.0
 # Where the other columns explain less than this, the evidence rests on the column's shape alone.

@@ -11,8 +11,10 @@ from mnarcore.adaptive.joint.centres import Centres
 from mnarcore.adaptive.joint.gaussian import Batches, Gaussian, Sites
 from mnarcore.adaptive.joint.layout import Layout
 from mnarcore.adaptive.joint.propagation import Tilt, find_sites
+from mnarcore.adaptive.margins.drive import drive_of
 from mnarcore.adaptive.margins.measured import Measured
 from mnarcore.adaptive.margins.predictive import censored_moments, tilted_moments
+from mnarcore.adaptive.margins.summary import Forecast
 
 
 class _Part(NamedTuple):
@@ -26,7 +28,7 @@ class Conditioned(NamedTuple):
     """Rows of the joint normal: `filled`, and less their means; each cell's `mean` and `variance` given its row.
 
     `centre_share` is the part of that variance which the rows of a centre have in common, and `background` a gap's
-    chance of having arisen whatever its value.
+    chance of having arisen whatever its value. `drive` is what the rest of the row adds to its log-odds.
     """
 
     filled: np.ndarray
@@ -35,7 +37,11 @@ class Conditioned(NamedTuple):
     variance: np.ndarray
     centre_share: np.ndarray
     background: np.ndarray
+    drive: np.ndarray
     parts: list[_Part]
+
+    def forecast(self, rows: np.ndarray, k: int) -> Forecast:
+        return Forecast(self.mean[rows, k], self.variance[rows, k], self.drive[rows, k])
 
     def correlated(self, normal: np.ndarray, *, unit: bool = True) -> np.ndarray:
         """Standard normal numbers with the correlation of each row's gaps, or with their covariance if not `unit`.
@@ -90,7 +96,9 @@ class Copula:
 
     def condition(self, data: Data) -> Conditioned:
         z = self.layout.expand(data.values)
-        background = np.ones(z.shape)
+        background, drive = np.ones(z.shape), np.zeros(z.shape)
+        for j, column in self.measured.items():
+            drive[:, self.place(j)] = drive_of(column.curves, z)
         for j, column in self.measured.items():
             known = ~np.isnan(data.values[:, j])
             z[known, self.place(j)] = column.warp(column.grid.locate(data.values[known, j]))
@@ -100,13 +108,13 @@ class Copula:
         parts = []
         for rows, gaussian, uncertain in self._by_centre(data.centre):
             batches = Batches(np.isnan(z[rows]))
-            sites = find_sites(gaussian, z[rows], batches, self._tilts(data.rows(rows), background[rows]))
+            sites = find_sites(gaussian, z[rows], batches, self._tilts(data.rows(rows), drive[rows], background[rows]))
             filled[rows], _, mean[rows], own = gaussian.condition(z[rows], batches, sites)
             centred[rows], variance[rows] = filled[rows] - gaussian.mean, own + uncertain
             within = gaussian.precision.diagonal() / self.gaussian.precision.diagonal()
             share[rows] = np.clip(1 - within * own / variance[rows], 0, 1)
             parts.append(_Part(rows, gaussian, batches, sites))
-        return Conditioned(filled, centred, mean, variance, share, background, parts)
+        return Conditioned(filled, centred, mean, variance, share, background, drive, parts)
 
     def _by_centre(self, centre: np.ndarray) -> list[tuple[np.ndarray, Gaussian, np.ndarray | float]]:
         """The rows of known centres and of others, each with their normal and the variance that it leaves out."""
@@ -120,14 +128,14 @@ class Copula:
         ]
         return [group for group in groups if len(group[0])]
 
-    def _tilts(self, data: Data, background: np.ndarray) -> list[Tilt]:
+    def _tilts(self, data: Data, drive: np.ndarray, background: np.ndarray) -> list[Tilt]:
         tilts = []
         for j, column in self.measured.items():
             k, censored = self.place(j), data.censored(j)
             if column.fit.hypothesis.masked and len(rows := np.flatnonzero(np.isnan(data.values[:, j]) & ~censored)):
-                tilts.append(Tilt(k, rows, tilted_moments(column.fit, background[rows, k])))
+                tilts.append(Tilt(k, rows, tilted_moments(column.fit, drive[rows, k], background[rows, k])))
             if len(rows := np.flatnonzero(censored)):
-                tilts.append(Tilt(k, rows, censored_moments(column.fit, data.limits[j][rows])))
+                tilts.append(Tilt(k, rows, censored_moments(column.fit, drive[rows, k], data.limits[j][rows])))
         return tilts
 
     def slope_errors(self, j: int, normal: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ class Variable(NamedTuple):
     its `steps`, and may be `declared` to go missing more often at one `level`. A variable that is not `filled` only
     predicts. One that is `constant` within a patient says the same in each of that patient's rows. Its `trusted`
     values, or all if that is True, are never strays. The variables that it is `defined_by` may not predict it.
+    Its gaps are declared to follow the variables whose `key` is among its `drivers`.
     """
 
     kind: str
@@ -27,6 +28,8 @@ class Variable(NamedTuple):
     constant: bool = False
     trusted: tuple[float, ...] | Literal[True] = ()
     defined_by: tuple[int, ...] = ()
+    key: int | None = None
+    drivers: tuple[int, ...] = ()
 
     @property
     def discrete(self) -> bool:

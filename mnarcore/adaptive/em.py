@@ -14,6 +14,7 @@ from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.margin import Margin, adopt, first_margins, fit_alone, follows_warp, gap_moments, refit
 from mnarcore.adaptive.margins.predictive import censored_moments, tilted_moments
 from mnarcore.adaptive.margins.selection import BETA
+from mnarcore.adaptive.margins.summary import Forecast
 from mnarcore.progress import report
 
 
@@ -75,7 +76,8 @@ def predict(problem: Problem, estimate: Estimate, j: int, shift: np.ndarray | fl
     """Column j beside what the other columns say of it."""
     mean, variance = estimate.expected.mean[:, j] + shift, estimate.expected.variance[:, j]
     freedom = estimate.freedom + (estimate.centres.freedom if estimate.centres else 0)
-    return Predicted.left_out(problem.columns[j], estimate.z[:, j], mean, variance, freedom)
+    forecast = Forecast(mean, variance, estimate.margins[j].drive)
+    return Predicted.left_out(problem.columns[j], estimate.z[:, j], forecast, freedom)
 
 
 def step(problem: Problem, estimate: Estimate) -> Estimate:
@@ -141,7 +143,8 @@ def _tilts(problem: Problem, margins: dict[int, Margin]) -> list[Tilt]:
         margin = margins[j]
         if margin.fit.hypothesis.masked:
             absent = column.absent[column.unknown]
-            tilts.append(Tilt(j, column.unknown[absent], tilted_moments(margin.fit, margin.background(column)[absent])))
-        if len(column.censored):
-            tilts.append(Tilt(j, column.censored, censored_moments(margin.fit, column.limits)))
+            rows, background = column.unknown[absent], margin.background(column)[absent]
+            tilts.append(Tilt(j, rows, tilted_moments(margin.fit, margin.drive[rows], background)))
+        if len(rows := column.censored):
+            tilts.append(Tilt(j, rows, censored_moments(margin.fit, margin.drive[rows], column.limits)))
     return tilts

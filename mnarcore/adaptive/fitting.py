@@ -1,6 +1,7 @@
 """The fit of the copula: rounds of EM, with the mechanisms compared between them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,24 +16,24 @@ from mnarcore.adaptive.joint.layout import Layout
 from mnarcore.adaptive.margins.column import Column
 from mnarcore.adaptive.margins.margin import refit
 from mnarcore.adaptive.margins.measured import Measured
-from mnarcore.adaptive.margins.selection import BETA, Hypothesis
+from mnarcore.adaptive.margins.selection import Hypothesis
 from mnarcore.adaptive.margins.stacking import fit_stacking
-from mnarcore.adaptive.mechanisms.choice import Choice, Explanations, choose_mechanisms, explain_gaps
-from mnarcore.adaptive.mechanisms.comparison import Decision
-from mnarcore.adaptive.mechanisms.ignorable import CENTRE, Ignorable
+from mnarcore.adaptive.mechanisms.choice import Choice, Declared, choose_mechanisms
+from mnarcore.adaptive.mechanisms.pattern import CENTRE
 from mnarcore.adaptive.mechanisms.shared_gaps import find_companions
 from mnarcore.progress import report
 
 
 class Finding(NamedTuple):
-    """The verdict on one measurement's gaps. `averaged` is the weight that its alternative has in the filled values.
+    """What is known of one measurement's gaps: the `posterior` of each way in which its value may matter, if examined.
 
-    `driver` and `companion` are variables, though the first may be `CENTRE`.
+    `departure` is the weight of self-masking in the filled values. `drivers` and `companion` are variables, though one
+    of the first may be `CENTRE`.
     """
 
-    decision: Decision
-    averaged: float
-    driver: int | None
+    posterior: np.ndarray | None
+    departure: float
+    drivers: list[int]
     companion: int | None
     identification: float
 
@@ -61,24 +62,16 @@ def fit_copula(data: Data, layout: Layout, *, tol: float, max_iter: int) -> Resu
     variables, owners = layout.variables, layout.owners.tolist()
     companions = _companions(data, layout)
     problem = _pose(data, layout, companions)
-    declared = {k: hypothesis for k in problem.columns if (hypothesis := variables[owners[k]].declared)}
+    keys = [variables[j].key for j in owners]
+    declared = {
+        k: Declared(variables[j].declared, [other for other, key in enumerate(keys) if key in variables[j].drivers])
+        for k, j in enumerate(owners)
+    }
     watched = problem.batches.gaps & np.array([variables[j].filled for j in owners])
-
-    def roughly(run: _Run, ignorable: Mapping[int, Ignorable]) -> _Run:
-        limit = min(len(run.objective) + constants.ROUGH_ITERATIONS, max_iter)
-        return _iterate(problem, run, ignorable, watched, constants.ROUGH_TOLERANCE, limit)
-
-    def choose(run: _Run, explanations: Explanations, provisional: bool) -> tuple[_Run, dict[int, Choice]]:
-        estimate, choices = choose_mechanisms(problem, run.estimate, explanations, declared, provisional, run.progress)
-        return run._replace(estimate=estimate), choices
-
-    run = roughly(_Run(em.first_estimate(problem), []), {})
-    explanations = explain_gaps(problem, run.estimate)
-    run, choices = choose(run, explanations, provisional=True)
-    if run.estimate.masked:
-        # The first comparison saw predictions that ignored every mechanism.
-        run, choices = choose(roughly(run, explanations.ignorable), explanations, provisional=False)
-    estimate, objective, converged = _iterate(problem, run, explanations.ignorable, watched, tol, max_iter)
+    run, rough = _Run(em.first_estimate(problem), []), min(constants.ROUGH_ITERATIONS, max_iter)
+    run = _iterate(problem, run, watched, constants.ROUGH_TOLERANCE, rough)
+    estimate, choices = choose_mechanisms(problem, run.estimate, declared, run.progress)
+    estimate, objective, converged = _iterate(problem, run._replace(estimate=estimate), watched, tol, max_iter)
 
     influences = estimate.gaussian.influences(problem.batches)
     measured, findings = {}, {}
@@ -87,10 +80,10 @@ def fit_copula(data: Data, layout: Layout, *, tol: float, max_iter: int) -> Resu
         measured[j] = _measured(problem, estimate, k, influences, choices.get(k), companions[j], variables[j].filled)
         if k in choices:
             shared = data.absent[data.absent[:, j]].sum(axis=0) * companions[j]
-            drivers = [each if each == CENTRE else owners[each] for each in explanations.ignorable[k].drivers]
-            identification = em.predict(problem, estimate, k).identification(measured[j].fit.x[BETA])
-            driver, companion = next(iter(drivers), None), int(shared.argmax()) if shared.any() else None
-            findings[j] = Finding(choices[k].decision, measured[j].averaged, driver, companion, identification)
+            drivers = list(dict.fromkeys(each if each == CENTRE else owners[each] for each in choices[k].drivers))
+            identification = em.predict(problem, estimate, k).identification(measured[j].fit)
+            companion, departure = int(shared.argmax()) if shared.any() else None, float(choices[k].shares[1:].sum())
+            findings[j] = Finding(choices[k].posterior, departure, drivers, companion, identification)
     # Shrinkage leaves fewer coefficients to be unsure of than there are columns.
     support = problem.known * max(len(owners) - 1, 1) / max(estimate.freedom, 1)
     repeats = np.where([variable.constant for variable in variables], len(data) / len(np.unique(data.patient)), 1)
@@ -105,7 +98,7 @@ def _companions(data: Data, layout: Layout) -> np.ndarray:
     hypotheses = [variable.declared or Hypothesis() for variable in layout.variables]
     absent = data.absent & np.isin(np.arange(len(hypotheses)), layout.owners)
     companions = find_companions(absent, data.exempt, np.array([each.masked for each in hypotheses]))
-    companions[[each.slope is not None for each in hypotheses]] = False
+    companions[[bool(each.slope) for each in hypotheses]] = False
     return companions
 
 
@@ -126,9 +119,7 @@ def _named(centres: Centres | None, count: int) -> Centres | None:
     return centres and centres._replace(effects=centres.effects[:count], variances=centres.variances[:count])
 
 
-def _iterate(
-    problem: Problem, run: _Run, ignorable: Mapping[int, Ignorable], gaps: np.ndarray, tol: float, limit: int
-) -> _Run:
+def _iterate(problem: Problem, run: _Run, gaps: np.ndarray, tol: float, limit: int) -> _Run:
     """Take steps until the filled values of `gaps` settle, or there have been `limit` in all."""
     run = run._replace(converged=False)
     while len(run.objective) < limit and not run.converged:
@@ -136,19 +127,17 @@ def _iterate(
         estimate = em.step(problem, run.estimate)
         moved = ((estimate.standard_fills() - run.estimate.standard_fills()) ** 2 * gaps).sum(axis=0)
         settled = bool((moved <= tol**2 * gaps.sum(axis=0)).all())
-        run = _Run(estimate, [*run.objective, _objective(problem, estimate, ignorable)], settled)
+        run = _Run(estimate, [*run.objective, _objective(problem, estimate)], settled)
     return run
 
 
-def _objective(problem: Problem, estimate: Estimate, ignorable: Mapping[int, Ignorable]) -> float:
-    """Minus the log pseudo-likelihood per row: of each value, and each gap, given the rest of its row."""
+def _objective(problem: Problem, estimate: Estimate) -> float:
+    """Minus the log pseudo-likelihood per row: of each value given the rest of its row, and of the gaps."""
     _, _, mean, variance = estimate.expected
     total = np.nansum((estimate.z - mean) ** 2 / variance + np.log(variance)) / 2
     for j, margin in estimate.margins.items():
         if margin.fit.hypothesis.masked:
             of_gaps = margin.fit.of_gaps
-        elif j in ignorable:
-            of_gaps = max(ignorable[j].constant, ignorable[j].driven)
         else:
             gaps = problem.columns[j].absent[problem.columns[j].own]
             counts = np.array([gaps.sum(), (~gaps).sum()])
@@ -178,19 +167,25 @@ def _measured(
     companions: np.ndarray,
     filled: bool,
 ) -> Measured:
-    """Column j's last fit, with its runner-up and its linear regression."""
+    """Column j's last fit, with its rivals and its linear regression."""
     predicted, margin = em.predict(problem, estimate, j), estimate.margins[j]
     fit, known, width = refit(predicted, margin, margin.fit.hypothesis), predicted.column.known, estimate.z.shape[1]
     stacking = None
     # The regression sees neither centres nor censored values.
     between = estimate.centres.between[j, j] / estimate.gaussian.covariance[j, j] if estimate.centres else 0
     suited = filled and between < constants.STACKING_CENTRE_SHARE and not len(predicted.column.censored)
-    if suited and fit.hypothesis.curved and width > 1 and len(known) > constants.STACKING_ROWS * width:
+    suited &= fit.hypothesis.curved or not fit.hypothesis.masked
+    if suited and width > 1 and len(known) > constants.STACKING_ROWS * width:
         completed = _completed_without(problem, estimate, j, influences(j))
         stacking = fit_stacking(completed[known], j, None if fit.hypothesis.masked else predicted.expectations(fit))
-    fits, averaged = [fit], 0.0
-    if choice and choice.decision.alternative_probability >= constants.LEAST_AVERAGED:
-        averaged = choice.decision.alternative_probability
-        alternative = choice.candidates.best[choice.decision.alternative].hypothesis
-        fits.append(refit(predicted, margin.remembering({fit.hypothesis: fit}), alternative))
-    return Measured(fits, averaged, stacking, margin.warp, np.flatnonzero(companions), margin.shared_background)
+    choice, margin = choice or Choice.only(fit), margin.remembering({fit.hypothesis: fit})
+    hypotheses = [each.hypothesis for each in choice.fits]
+    if choice.in_force:
+        # The predictions are no longer those of the recorded values alone, which differ from them along the drive.
+        hypotheses[0] = replace(hypotheses[0], driven=fit.hypothesis.driven)
+    used = sorted({*np.flatnonzero(choice.shares), *choice.doubt.fit} - {choice.in_force})
+    order = [choice.in_force, *used]
+    fits = [fit, *(refit(predicted, margin, hypotheses[k]) for k in used)]
+    doubt = choice.doubt._replace(fit=np.array([order.index(k) for k in choice.doubt.fit]))
+    shared = np.flatnonzero(companions), margin.shared_background
+    return Measured(fits, choice.shares[order], doubt, choice.curves, stacking, margin.warp, *shared)

@@ -15,6 +15,7 @@ from mnarcore.adaptive.data import Data
 from mnarcore.adaptive.margins.measured import EVEN_SHARES
 from mnarcore.adaptive.margins.predictive import Parameters, Predictive
 from mnarcore.adaptive.margins.selection import MAX_PARAMETERS
+from mnarcore.adaptive.margins.summary import Forecast
 from mnarcore.adaptive.noise import Noise
 from mnarcore.progress import report
 
@@ -34,11 +35,11 @@ class RowModel(NamedTuple):
             completed = self.copula.in_own_units(rows.values, given.filled)
             for j, gaps, censored in self._gaps(rows):
                 column, k = self.copula.measured[j], self.copula.place(j)
-                mean, variance = given.mean[gaps, k], given.variance[gaps, k]
+                forecast = given.forecast(gaps, k)
                 if censored:
-                    filled[chunk[gaps], j] = column.censored_mean(mean, variance, rows.limits[j][gaps])
+                    filled[chunk[gaps], j] = column.censored_mean(forecast, rows.limits[j][gaps])
                 else:
-                    filled[chunk[gaps], j] = column.mean(mean, variance, given.background[gaps, k], completed[gaps])
+                    filled[chunk[gaps], j] = column.mean(forecast, given.background[gaps, k], completed[gaps])
         return filled
 
     def chances(self, data: Data) -> dict[int, np.ndarray]:
@@ -58,13 +59,13 @@ class RowModel(NamedTuple):
             given = self.copula.condition(rows)
             for j, gaps, censored in self._gaps(rows):
                 column, normal = self.copula.measured[j], self._deviates(j, noise)
-                parameters, mean, variance = self._drawn(j, given, gaps[None], np.concatenate([normal, -normal]))
+                parameters, forecast = self._drawn(j, given, gaps[None], np.concatenate([normal, -normal]))
                 if censored:
-                    spread = column.censored_quantiles(parameters, mean, variance, rows.limits[j][gaps], EVEN_SHARES)
+                    spread = column.censored_quantiles(parameters, forecast, rows.limits[j][gaps], EVEN_SHARES)
                     tables[:, chunk[gaps], j] = np.quantile(spread, shares, axis=(0, 2))
                 else:
                     background = given.background[gaps, self.copula.place(j)]
-                    predictive = Predictive(column.grid, parameters, mean, variance, background)
+                    predictive = Predictive(column.grid, parameters, forecast, background)
                     tables[:, chunk[gaps], j] = [predictive.quantile(share, pooled=True) for share in shares]
         return tables
 
@@ -110,28 +111,29 @@ class RowModel(NamedTuple):
         for j, gaps, censored in wanted:
             column, k = self.copula.measured[j], self.copula.place(j)
             copies = gaps + len(rows) * np.arange(len(values))[:, None]
-            parameters, mean, variance = self._drawn(j, given, copies, self._deviates(j, noise))
+            parameters, forecast = self._drawn(j, given, copies, self._deviates(j, noise))
             shares = ndtr(normal[:, gaps, k])
             if censored:
-                drawn = column.censored_quantiles(parameters, mean, variance, rows.limits[j][gaps], shares[..., None])
+                drawn = column.censored_quantiles(parameters, forecast, rows.limits[j][gaps], shares[..., None])
                 tables[:, gaps, j] = drawn[..., 0]
             else:
-                predictive = Predictive(column.grid, parameters, mean, variance, given.background[gaps, k])
+                predictive = Predictive(column.grid, parameters, forecast, given.background[gaps, k])
                 tables[:, gaps, j] = predictive.quantile(shares)
         return tables
 
     def _deviates(self, j: int, noise: Noise) -> np.ndarray:
-        """For each draw, normal numbers for a measurement's own parameters, its runner-up, and its coefficients."""
+        """For each draw, normal numbers for a measurement's own parameters, its mechanism, and its coefficients."""
         normal = noise.for_parameters(f"margin {j}", MAX_PARAMETERS + 1 + len(self.copula.support))
-        return normal * np.sqrt(self.copula.repeats[j])
+        spread = np.full(normal.shape[1], np.sqrt(self.copula.repeats[j]))
+        spread[MAX_PARAMETERS] = 1
+        return normal * spread
 
-    def _drawn(
-        self, j: int, given: Conditioned, rows: np.ndarray, normal: np.ndarray
-    ) -> tuple[Parameters, np.ndarray, np.ndarray]:
-        """Each draw's parameters, and the mean and variance of a stack of `rows`: one for all draws, or one each."""
+    def _drawn(self, j: int, given: Conditioned, rows: np.ndarray, normal: np.ndarray) -> tuple[Parameters, Forecast]:
+        """Each draw's parameters, and the forecast for a stack of `rows`: one for all draws, or one each."""
         k, (own, slopes) = self.copula.place(j), np.split(normal, [MAX_PARAMETERS + 1], axis=1)
         errors = (given.centred[rows] @ self.copula.slope_errors(j, slopes)[:, :, None])[..., 0]
-        return self.copula.measured[j].parameters(own), given.mean[rows, k] + errors, given.variance[rows, k]
+        forecast = given.forecast(rows, k)
+        return self.copula.measured[j].parameters(own), forecast._replace(mean=forecast.mean + errors)
 
     def _measurements(self) -> list[int]:
         return [j for j in self.copula.measured if self.copula.layout.variables[j].filled]

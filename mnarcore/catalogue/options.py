@@ -102,6 +102,13 @@ ASSUMPTIONS = (
         help="when a column goes missing: auto, ignorable, high, low, both or level:VALUE; repeatable",
     ),
     _told(
+        "--follows",
+        type=pair,
+        action="append",
+        metavar="COL=A,B",
+        help="other variables that a column's gaps are known to follow, beside any --mechanism; repeatable",
+    ),
+    _told(
         "--ignorable",
         "assumptions.ignorable",
         action="store_true",

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mnarcore.catalogue import Command
+from mnarcore.catalogue.options import names
 from mnarcore.dictionary import Described, files, read_dictionary
 from mnarcore.dictionary.cells import from_cells, merged
 from mnarcore.dictionary.entry import Role
@@ -48,6 +49,8 @@ def settings_from(command: Command, options: Namespace) -> Settings:
             settings = settings.set(path, tuple(given[name]))
     for name, path in _BY_COLUMN.items():
         settings = settings.set(path, settings.get(path) | dict(given.get(name, ())))
+    drivers = {column: names(others) for column, others in given.get("follows", ())}
+    settings = settings.set("assumptions.drivers", settings.assumptions.drivers | drivers)
     for name, path in (("missing", "reading.missing_codes"), ("real", "reading.real_values")):
         for column, code in given.get(name, ()):
             codes = settings.get(path)

@@ -77,6 +77,20 @@ def weigh(visit: Visit, columns: list[str]) -> None:
                     )
                     st.button(label, key=f"weigh:{answer}", on_click=_declare, args=(visit, result.column, answer))
     show(table, *sections.what_if(result, table))
+    if not visit.settings.assumptions.ignorable:
+        _drivers(visit, result.column)
+
+
+def _drivers(visit: Visit, name: str) -> None:
+    def declare(chosen: list[str]) -> None:
+        drivers = {**visit.settings.assumptions.drivers, name: tuple(chosen)}
+        visit.change("assumptions.drivers", {key: others for key, others in drivers.items() if others})
+
+    names = controls.variable_names(visit.table, [each for each in visit.settings.columns or () if each != name])
+    chosen = [each for each in visit.settings.assumptions.drivers.get(name, ()) if each in names]
+    label = f"Other variables that decide whether {inert(variable_name(visit.table, name))} is recorded, if you know"
+    menu = {"options": list(names), "format_func": names.get, "placeholder": "Found from the data"}
+    controls.control(visit, st.multiselect, label, f"drivers:{name}", chosen, declare, **menu)
 
 
 def _answers(table: Described, name: str) -> dict[str, str]:
@@ -121,6 +135,7 @@ def reminder(visit: Visit) -> None:
         for name, answer in assumptions.mechanisms.items()
         if name in (visit.settings.columns or ())
     ]
+    told += sections.declared_drivers(visit.table, visit.settings)
     told += [f"tuning set by hand for {method_name(method)}" for method in assumptions.tuning]
     told += list(assumptions.relations) if assumptions.use_relations else ["the table's rules are switched off"]
     told += [f"the rule {text} is dropped" for text in assumptions.dropped_relations if assumptions.use_relations]

@@ -9,6 +9,7 @@ from mnarcore.figures.names import mechanism_name, method_name, variable_name
 from mnarcore.imputers import METHODS
 from mnarcore.report.blocks import RESEARCH_USE, Block, heading, items, note
 from mnarcore.report.sections.inclusion import criteria
+from mnarcore.report.sections.mechanisms import declared_drivers
 from mnarcore.studies.settings import Settings
 from mnarcore.tables.text import counted, listed
 from mnarcore.version import __version__
@@ -67,8 +68,11 @@ def methods(table: Described, settings: Settings, accounts: Iterable[Callable[[C
             f"outcome; mnarcore builds on low-rank methods for data missing not at random {cite('sportisse')}."
         )
         declared = {name: answer for name, answer in settings.assumptions.mechanisms.items() if answer != "auto"}
-        told = (f"{variable_name(table, name)} {mechanism_name(answer).lower()}" for name, answer in declared.items())
-        return text + f" Methods that model the mechanism were told the following: {listed(told, 99)}." * bool(declared)
+        told = [f"{variable_name(table, name)} {mechanism_name(answer).lower()}" for name, answer in declared.items()]
+        told += declared_drivers(table, settings)
+        if settings.assumptions.ignorable:
+            told = ["the recorded data explain every gap"]
+        return text + f" Methods that model the mechanism were told the following: {listed(told, 99)}." * bool(told)
 
     return paragraph(table, settings, [filled, *accounts])
 

@@ -98,7 +98,7 @@ def _positive(table: Described, outcome: str) -> str | None:
 
 def _spelt(table: Table, named: Any) -> Any:
     if isinstance(named, Mapping):
-        return {table.column(name): value for name, value in named.items()}
+        return {table.column(name): _spelt(table, to) if isinstance(to, tuple) else to for name, to in named.items()}
     return tuple(dict.fromkeys(map(table.column, named))) if pd.api.types.is_list_like(named) else table.column(named)
 
 
@@ -215,6 +215,12 @@ def configure_filler(
         "bounds": {name: (v.lower, v.upper) for name, v in numeric.items() if (v.lower, v.upper) != (None, None)},
         "trusted": {name: variable.real for name, variable in numeric.items() if variable.real} or None,
         "mechanisms": mechanisms or None,
+        "drivers": {
+            name: [other for other in others if other in features]
+            for name, others in assumptions.drivers.items()
+            if name in features
+        }
+        or None,
         "relations": "auto" if assumptions.use_relations else None,
     }
     parameters = {name: value for name, value in offered.items() if accepts(method, name)}

@@ -48,3 +48,12 @@ def test_no_sentence_says_that_a_value_plays_no_part(registry_frame, tmp_path, c
     assert not re.search("not to its own|whatever (its|their) (own )?value|no part|by chance|[Nn]ot related", printed)
     assert ("the doubt that is left" in printed) == ("--draws" in options)
     assert pd.read_csv(tmp_path / "b.csv").hr.iloc[-300:].notna().all()
+
+
+def test_declared_drivers_reach_the_imputer_under_the_tables_own_spelling(registry_frame, tmp_path, capsys):
+    registry_frame.to_csv(tmp_path / "a.csv", index=False)
+    command = ["impute", str(tmp_path / "a.csv"), "--output", str(tmp_path / "b.csv"), "--mechanism", "sbp=low"]
+    assert main([*command, "--follows", "SBP=AGE"]) == 0
+    assert "as you declared, to follow age" in " ".join(capsys.readouterr().out.lower().split())
+    assert main([*command, "--follows", "sbp=shoe"]) != 0
+    assert "shoe" in capsys.readouterr().err

@@ -54,7 +54,7 @@ def _is_regressed(copula: Copula, data: Data, j: int) -> bool:
         return True
     # Nor would a regression keep a patient's gaps alike.
     repeated = not copula.layout.variables[j].constant and len(np.unique(data.patient)) < len(data)
-    return not (j in data.limits or repeated or any(fit.hypothesis.masked for fit in copula.measured[j].fits))
+    return not (j in data.limits or repeated or copula.measured[j].fit.hypothesis.masked)
 
 
 def _regress(copula: Copula, data: Data, chain: Chain, formula: Formula, start: Multinomial | None) -> Regression:

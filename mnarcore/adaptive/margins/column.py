@@ -12,7 +12,16 @@ from mnarcore.adaptive.margins.grid import Grid
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.likelihood import Gaps
 from mnarcore.adaptive.margins.predictive import Predictive
-from mnarcore.adaptive.margins.summary import Censored, Points, Summary, condense, per_segment, summarise
+from mnarcore.adaptive.margins.summary import (
+    Censored,
+    Forecast,
+    Points,
+    Summary,
+    bins,
+    condense,
+    per_segment,
+    summarise,
+)
 from mnarcore.adaptive.margins.warp import Warp, warp_of
 
 
@@ -35,66 +44,75 @@ class Column:
         self.grid = grid = Grid(placed[~np.isnan(placed)], *bounds, resolved_range(self.limits, bounds))
         self.places = grid.locate(values[self.known])
         self.own_gaps = np.flatnonzero(~usable & self.absent & self.own)
-        counted = ~np.isnan(placed) & self.own
-        self.recorded, self.recovered = (grid.tally(placed[counted & kind]) for kind in (~self.absent, self.absent))
+        self.counted = np.flatnonzero(~np.isnan(placed) & self.own)
+        self._placed = placed[self.counted]
+        self.recorded = grid.tally(self._placed[~self.absent[self.counted]])
         self.per_segment = per_segment(grid, self.places, values[self.known])
         self.large = len(self.known) > constants.FEW_VALUES
+
+    def tallies(self, drive: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A few levels of the drive, and at each the counts per cell of the recorded and the recovered values."""
+        drive, absent = drive[self.counted], self.absent[self.counted]
+        level = bins(drive) if len(drive) else drive
+        groups = [level == each for each in np.unique(level)]
+        counts = [[self.grid.tally(self._placed[rows & kind]) for rows in groups] for kind in (~absent, absent)]
+        recorded, recovered = np.reshape(counts, (2, len(groups), len(self.recorded)))
+        return np.array([drive[rows].mean() for rows in groups]), recorded, recovered
 
 
 @dataclass(frozen=True)
 class Predicted:
-    """A column, with the `mean` and `variance` that the rest of each row predicts for it on the warped scale."""
+    """A column, with the forecast that the rest of each row makes for it on the warped scale."""
 
     column: Column
-    mean: np.ndarray
-    variance: np.ndarray
+    forecast: Forecast
 
     @classmethod
     def alone(cls, column: Column) -> "Predicted":
         """On its own, a column is predicted by a standard normal."""
-        return cls(column, np.zeros(len(column.absent)), np.ones(len(column.absent)))
+        zeros = np.zeros(len(column.absent))
+        return cls(column, Forecast(zeros, zeros + 1, zeros))
 
     @classmethod
-    def left_out(
-        cls, column: Column, z: np.ndarray, mean: np.ndarray, variance: np.ndarray, freedom: float
-    ) -> "Predicted":
+    def left_out(cls, column: Column, z: np.ndarray, forecast: Forecast, freedom: float) -> "Predicted":
         """The predictions less the part of each that its own known value taught the model."""
-        known, mean = column.known, mean.copy()
+        known, mean = column.known, forecast.mean.copy()
         leverage = min(freedom / len(known), constants.MAX_LEVERAGE)
         mean[known] -= leverage / (1 - leverage) * (z[known] - mean[known])
-        return cls(column, mean, variance)
+        return cls(column, forecast._replace(mean=mean))
 
     @cached_property
     def summary(self) -> Summary:
         column = self.column
-        summary = summarise(column.per_segment, column.places, self.mean[column.known], self.variance[column.known])
-        if not len(rows := column.censored):
+        summary = summarise(column.per_segment, column.places, self.forecast.of(column.known))
+        if not len(column.censored):
             return summary
-        points = Points(np.ones(len(rows)), self.mean[rows], np.sqrt(self.variance[rows]))
-        return summary._replace(
-            censored=[*summary.censored, Censored(points, column.grid.open_positions(column.limits))]
-        )
+        censored = Censored(Points.each(self.forecast.of(column.censored)), column.grid.open_positions(column.limits))
+        return summary._replace(censored=[*summary.censored, censored])
 
     @cached_property
     def gaps(self) -> Gaps:
-        rows = self.column.own_gaps
-        return Gaps(self.column.recorded, self.column.recovered, condense(self.mean[rows], self.variance[rows]))
+        return Gaps(*self.column.tallies(self.forecast.drive), condense(self.forecast.of(self.column.own_gaps)))
+
+    def driven_by(self, drive: np.ndarray) -> "Predicted":
+        return Predicted(self.column, self.forecast._replace(drive=drive))
 
     def warp(self, fit: ColumnFit) -> Warp:
-        return warp_of(fit, self.mean, self.variance)
+        return warp_of(fit, self.forecast)
 
     def predictive(self, fit: ColumnFit, rows: np.ndarray, background: np.ndarray | float) -> Predictive:
-        return Predictive.under(fit, self.mean[rows], self.variance[rows], background + np.zeros(len(rows)))
+        return Predictive.under(fit, self.forecast.of(rows), background + np.zeros(len(rows)))
 
-    def identification(self, beta: float) -> float:
+    def identification(self, fit: ColumnFit) -> float:
         """The share of the warped column's variance that the other columns explain."""
-        explained = beta**2 * self.mean.var()
-        return float(explained / (explained + self.variance.mean()))
+        explained = fit.centre(self.forecast).var()
+        return float(explained / (explained + self.forecast.variance.mean()))
 
     def expectations(self, fit: ColumnFit, points: int = 40) -> np.ndarray:
         """What an ignorable `fit` would fill in for each known value, interpolated from a small table."""
-        mean, variance = self.mean[self.column.known], self.variance[self.column.known]
+        mean, variance, _ = self.forecast.of(self.column.known)
         means, ends = np.linspace(mean.min(), mean.max() + 1e-9, points), [variance.min(), variance.max() * 1.001]
-        table = Predictive.under(fit, np.tile(means, 2), np.repeat(ends, points), np.ones(2 * points)).expectation()
+        lattice = Forecast(np.tile(means, 2), np.repeat(ends, points), np.zeros(2 * points))
+        table = Predictive.under(fit, lattice, np.ones(2 * points)).expectation()
         sharp, vague = np.interp(mean, means, table[:points]), np.interp(mean, means, table[points:])
         return sharp + (vague - sharp) * (variance - ends[0]) / (ends[1] - ends[0])

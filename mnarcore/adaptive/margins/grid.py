@@ -58,7 +58,8 @@ class Grid:
         self.logarithmic = lower < resolved[0] <= lower + constants.CENSORED_REACH * self.scale
         origin = float(self.scores(np.array(lower))) if self.logarithmic and lower < seen[0] else None
         self.features = _features(np.clip(self.middles[1:-1], *self.range), scores, origin)
-        self.tails = _quantile(scores, constants.TAIL_QUANTILES)
+        self.tails, self.near_ends = _quantile(scores, constants.TAIL_QUANTILES), _quantile(scores, constants.NEAR_ENDS)
+        self.outermost = _quantile(seen, np.array([constants.OUTERMOST, 1 - constants.OUTERMOST]))
         self.limits, self.resolved = (lower, upper), self.scores(np.array(resolved))
         self.attainable = np.clip(np.where(self.censored_ends, self.extremes, [-np.inf, np.inf]), lower, upper)
 

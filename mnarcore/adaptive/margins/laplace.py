@@ -9,8 +9,8 @@ import numpy as np
 
 from mnarcore.adaptive import constants
 from mnarcore.adaptive.margins.likelihood import Gaps, Likelihood
-from mnarcore.adaptive.margins.selection import ALPHA, BETA, Hypothesis, SelectionModel
-from mnarcore.adaptive.margins.summary import Summary
+from mnarcore.adaptive.margins.selection import CENTRE_TERMS, Hypothesis, SelectionModel
+from mnarcore.adaptive.margins.summary import Forecast, Summary
 
 # A parameter whose prior is narrower than this starts at its prior mean.
 _HELD_SD = 0.05
@@ -36,8 +36,12 @@ class ColumnFit:
     def rebased(self) -> "ColumnFit":
         """The same fit, for predictions that are already on the scale of its own warp."""
         x = self.x.copy()
-        x[ALPHA], x[BETA] = 0, 1
+        x[CENTRE_TERMS] = 0, 1, 0
         return replace(self, x=x)
+
+    def centre(self, forecast: Forecast) -> np.ndarray:
+        alpha, beta, lambda_ = self.x[CENTRE_TERMS]
+        return alpha + beta * forecast.mean + lambda_ * forecast.drive
 
     def draw(self, normal: np.ndarray) -> np.ndarray:
         """One parameter vector per row of standard normal numbers."""

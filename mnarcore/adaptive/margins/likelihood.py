@@ -7,15 +7,16 @@ from scipy.special import erfcx, expit, ndtr
 
 from mnarcore.adaptive.constants import CEILING, TAIL_STIFFNESS
 from mnarcore.adaptive.margins.censoring import Truncated, heights_at, split_positions
-from mnarcore.adaptive.margins.selection import ALPHA, BETA, FLOOR, INTERCEPT, SLOPES, WARP, SelectionModel
+from mnarcore.adaptive.margins.selection import CENTRE_TERMS, FLOOR, GAMMA, MECHANISM, SLOPES, WARP, SelectionModel
 from mnarcore.adaptive.margins.summary import Censored, Points, Summary
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 class Gaps(NamedTuple):
-    """Per cell of the grid, the known values that were `recorded` and those `recovered` by a formula; the rest."""
+    """The known values that were `recorded` or `recovered` by a formula, per level of `drives` and cell; the rest."""
 
+    drives: np.ndarray
     recorded: np.ndarray
     recovered: np.ndarray
     unknown: Points
@@ -43,7 +44,7 @@ class Likelihood:
         self.gradient, self.hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
 
         # The first feature is constant, so the warp is its own derivative in the first parameter.
-        steps = model.rises(x)[:, None] * grid.features
+        steps = model.rises(x)[:, None] * model.features
         self.d_heights = np.zeros((len(grid.edges), len(x)))
         np.cumsum(steps, axis=0, out=self.d_heights[1:, WARP])
         self.d_heights -= self.d_heights[grid.anchor].copy()
@@ -59,16 +60,16 @@ class Likelihood:
 
         by_rise = np.cumsum(self.by_height[::-1])[-2::-1]
         by_rise[: grid.anchor] -= self.by_height.sum()
-        self.hessian[WARP, WARP] += (steps.T * by_rise) @ grid.features
+        self.hessian[WARP, WARP] += (steps.T * by_rise) @ model.features
 
     def _add_exact(self, summary: Summary) -> None:
         size = len(self.heights)
-        terms = np.concatenate([self.heights, -self.x[ALPHA : BETA + 1]])
-        d_terms = np.zeros((size + 2, len(self.x)))
+        terms = np.concatenate([self.heights, -self.x[CENTRE_TERMS]])
+        d_terms = np.zeros((len(terms), len(self.x)))
         d_terms[:size] = self.d_heights
-        d_terms[size, ALPHA] = d_terms[size + 1, BETA] = -1
+        np.fill_diagonal(d_terms[size:, CENTRE_TERMS], -1)
         pull = summary.gram @ terms
-        stretch = summary.per_segment @ self.model.grid.features
+        stretch = summary.per_segment @ self.model.features
         self.value += stretch @ self.x[WARP] - terms @ pull / 2
         self.gradient -= pull @ d_terms
         self.gradient[WARP] += stretch
@@ -78,12 +79,12 @@ class Likelihood:
     def _centres(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
         """Each point's predicted height, and the derivative of minus that."""
         derivative = np.zeros((len(points.mean), len(self.x)))
-        derivative[:, ALPHA], derivative[:, BETA] = -1, -points.mean
-        return self.x[ALPHA] + self.x[BETA] * points.mean, derivative
+        derivative[:, CENTRE_TERMS] = -np.column_stack([np.ones(len(points.mean)), points.mean, points.drive])
+        return -derivative @ self.x, derivative
 
     def _add_censored(self, censored: Censored) -> None:
         """A value on a floor or a ceiling, or beyond a limit, has the probability of its whole range."""
-        (weight, _, sd), positions, size = censored.points, censored.positions.T, len(self.heights)
+        (weight, _, sd, _), positions, size = censored.points, censored.positions.T, len(self.heights)
         centre, d_centre = self._centres(censored.points)
         segment, fraction = split_positions(positions, size)
         d_heights = self.d_heights[segment] + fraction[..., None] * np.diff(self.d_heights, axis=0)[segment]
@@ -107,48 +108,56 @@ class Likelihood:
 
     def _add_gaps(self, gaps: Gaps) -> None:
         """A gap has probability Σ mass(cell) chance(cell); a recorded value, one minus its cell's chance."""
-        x, points = self.x, gaps.unknown
-        floor = expit(x[FLOOR])
-        d_logit = np.zeros((len(gaps.recorded), len(x)))
-        d_logit[:, INTERCEPT], d_logit[:, SLOPES] = 1, self.model.cell_ramps * np.exp(x[SLOPES])
-        step = expit(x[INTERCEPT] + d_logit[:, SLOPES].sum(axis=1))
+        x, points, levels = self.x, gaps.unknown, len(gaps.drives)
+        # A row for each level of the known values' drive, and then for each point; a column for each cell.
+        drives, floor = np.concatenate([gaps.drives, points.drive])[:, None], expit(x[FLOOR])
+        step = expit(self.model.log_odds(x) + x[GAMMA] * drives)
         steepness, d_floor = step * (1 - step), floor * (1 - floor)
         chance = floor + (CEILING - floor) * step
-        d_chance = d_logit * ((CEILING - floor) * steepness)[:, None]
-        d_chance[:, FLOOR] = d_floor * (1 - step)
+        d_logit = np.zeros((len(x) - FLOOR, *step.shape))
+        d_logit[1], d_logit[2], d_logit[3:] = 1, drives, (self.model.cell_ramps * np.exp(x[SLOPES])).T[:, None]
+        d_chance = d_logit * ((CEILING - floor) * steepness)
+        d_chance[0] = d_floor * (1 - step)
 
         centre, d_centre = self._centres(points)
         t = (self.heights - centre[:, None]) / points.sd[:, None]
-        below, density = ndtr(t), normal_density(t) / points.sd[:, None]
-        jumps, d_jumps = chance[1:] - chance[:-1], d_chance[1:] - d_chance[:-1]
-        total = np.maximum(chance[-1] - below @ jumps, 1e-12)
-        slide = -density * jumps
-        d_total = slide @ self.d_heights + slide.sum(axis=1)[:, None] * d_centre + d_chance[-1] - below @ d_jumps
-        share = points.weight / total
+        mass, density = np.diff(ndtr(t), prepend=0, append=1), normal_density(t) / points.sd[:, None]
+        total = np.maximum((mass * chance[levels:]).sum(axis=1), 1e-12)
+        slide = -density * np.diff(chance[levels:])
+        d_total = slide @ self.d_heights + slide.sum(axis=1)[:, None] * d_centre
+        d_total[:, MECHANISM] += np.einsum("pc,kpc->pk", mass, d_chance[:, levels:])
+        share, known = points.weight / total, chance[:levels]
 
-        self.of_gaps = points.weight @ np.log(total) + gaps.recorded @ np.log1p(-chance)
-        self.of_gaps += gaps.recovered @ np.log(chance)
+        self.of_gaps = points.weight @ np.log(total)
+        self.of_gaps += (gaps.recorded * np.log1p(-known) + gaps.recovered * np.log(known)).sum()
         self.value += self.of_gaps
-        by_chance = gaps.recovered / chance - gaps.recorded / (1 - chance)
-        self.gradient += share @ d_total + by_chance @ d_chance
+        by_known, d_known = gaps.recovered / known - gaps.recorded / (1 - known), _flat(d_chance[:, :levels])
+        self.gradient += share @ d_total
+        self.gradient[MECHANISM] += d_known @ by_known.ravel()
         self.by_height += share @ slide
 
         bend = -t * slide * (share / points.sd)[:, None]
-        pushed = density * share[:, None]
+        pushed = np.diff(d_chance[:, levels:]) * (density * share[:, None])
         cross = self.d_heights.T @ (bend.T @ d_centre)
-        cross -= (self.d_heights.T * pushed.sum(axis=0) + d_centre.T @ pushed) @ d_jumps
-        mass = np.concatenate([[0], share @ below, [share.sum()]])
-        by_chance = by_chance + mass[1:] - mass[:-1]
-        by_logit = by_chance * steepness
-        cross[FLOOR] -= d_floor * (by_logit @ d_logit)
+        cross[MECHANISM] -= pushed.sum(axis=1) @ self.d_heights + pushed.sum(axis=2) @ d_centre
+        by_chance = np.vstack([by_known, mass * share[:, None]])
+        by_logit, d_logit = (by_chance * steepness).ravel(), _flat(d_logit)
+        cross[FLOOR, MECHANISM] -= d_floor * (d_logit @ by_logit)
         self.hessian += (
             cross
             + cross.T
             + (self.d_heights.T * bend.sum(axis=0)) @ self.d_heights
             + (d_centre.T * bend.sum(axis=1)) @ d_centre
             - (d_total.T * (share / total)) @ d_total
-            - (d_chance.T * (gaps.recovered / chance**2 + gaps.recorded / (1 - chance) ** 2)) @ d_chance
-            + (CEILING - floor) * (d_logit.T * (by_logit * (1 - 2 * step))) @ d_logit
         )
-        self.hessian[SLOPES, SLOPES] += np.diag((CEILING - floor) * by_logit @ d_logit[:, SLOPES])
-        self.hessian[FLOOR, FLOOR] += (1 - 2 * floor) * by_chance @ d_chance[:, FLOOR]
+        sharpness = (gaps.recovered / known**2 + gaps.recorded / (1 - known) ** 2).ravel()
+        self.hessian[MECHANISM, MECHANISM] -= (d_known * sharpness) @ d_known.T
+        self.hessian[MECHANISM, MECHANISM] += (
+            (CEILING - floor) * (d_logit * (by_logit * (1 - 2 * step.ravel()))) @ d_logit.T
+        )
+        self.hessian[SLOPES, SLOPES] += np.diag((CEILING - floor) * d_logit[3:] @ by_logit)
+        self.hessian[FLOOR, FLOOR] += (1 - 2 * floor) * (by_chance * d_chance[0]).sum()
+
+
+def _flat(stack: np.ndarray) -> np.ndarray:
+    return stack.reshape(len(stack), -1)

@@ -10,17 +10,20 @@ from mnarcore.adaptive import constants
 from mnarcore.adaptive.margins.column import Column, Predicted
 from mnarcore.adaptive.margins.laplace import ColumnFit, fit_column
 from mnarcore.adaptive.margins.predictive import censored_moments
-from mnarcore.adaptive.margins.selection import ALPHA, BETA, FLOOR, INTERCEPT, SLOPES, Hypothesis, SelectionModel
+from mnarcore.adaptive.margins.selection import FLOOR, INTERCEPT, SLOPES, WARP, Hypothesis, SelectionModel
 from mnarcore.adaptive.margins.warp import Warp
 
 Fits = Mapping[Hypothesis, ColumnFit]
 _MAX_STARTING_LOG_ODDS = 4
+# A first guess at how much of the warped range lies on the recorded side of a cut.
+_RECORDED_PART = 0.6
 
 
 class Margin(NamedTuple):
     """`shared_background` is the chance that a gap shared with a companion arises whatever the value.
 
     `curved` is the prior probability of a curved warp. `earlier` fits are where later ones start from.
+    `drive` is what the other columns add to each row's log-odds of a gap, up to a factor.
     """
 
     fit: ColumnFit
@@ -29,6 +32,7 @@ class Margin(NamedTuple):
     shared_background: float
     curved: float
     earlier: Fits
+    drive: np.ndarray
 
     def remembering(self, fits: Fits) -> "Margin":
         return self._replace(earlier={**self.earlier, **fits})
@@ -63,7 +67,7 @@ def first_margins(columns: dict[int, Column], alone: dict[int, dict[bool, Column
     for (j, fits), prior, evidence in zip(alone.items(), priors, support, strict=True):
         column, fit = columns[j], fits[columns[j].large or bool(evidence + logit(prior) >= 0)]
         warp, kept = Predicted.alone(column).warp(fit), fit.rebased() if follows_warp(column) else fit
-        margins[j] = Margin(kept, warp, _log_jacobian(column, fit), 1.0, prior, {})
+        margins[j] = Margin(kept, warp, _log_jacobian(column, fit), 1.0, prior, {}, np.zeros(len(column.absent)))
     return margins
 
 
@@ -94,15 +98,15 @@ def adopt(predicted: Predicted, margin: Margin, fit: ColumnFit) -> Margin:
 def gap_moments(predicted: Predicted, margin: Margin, fit: ColumnFit) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of each unknown cell, on the joint scale that adopting `fit` gave `margin`."""
     column = predicted.column
-    centre, variance = predicted.mean[column.unknown], predicted.variance[column.unknown]
-    if follows_warp(column):
-        centre = fit.x[ALPHA] + fit.x[BETA] * centre
+    forecast = predicted.forecast.of(column.unknown)
+    centre, variance = fit.centre(forecast) if follows_warp(column) else forecast.mean, forecast.variance
     shift, factor = np.zeros(len(centre)), np.ones(len(centre))
     if fit.hypothesis.masked:
         shift, factor = predicted.predictive(fit, column.unknown, margin.background(column)).moments()
     if len(rows := column.censored):
         places = np.searchsorted(column.unknown, rows)
-        shift[places], factor[places] = censored_moments(fit, column.limits)(predicted.mean[rows], variance[places])
+        moments = censored_moments(fit, forecast.drive[places], column.limits)
+        shift[places], factor[places] = moments(forecast.mean[places], variance[places])
     return centre + shift * np.sqrt(variance), factor * variance
 
 
@@ -121,7 +125,13 @@ def _log_jacobian(column: Column, fit: ColumnFit) -> float:
 def _start(model: SelectionModel, column: Column, ignorable: ColumnFit) -> np.ndarray:
     x = model.prior[0].copy()
     x[:FLOOR] = ignorable.x[:FLOOR]
-    if model.hypothesis.masked:
+    if model.hypothesis.sharp:
+        # The ordinary warp has bent to fit the cut, and from there the gaps would be taken for chance.
+        grid = column.grid
+        rise = np.ptp(np.interp(grid.tails, grid.edges, ignorable.model.heights(ignorable.x)))
+        x[WARP] = 0
+        x[0] = np.log(_RECORDED_PART * rise / (np.ptp(grid.tails) + 1e-9) + 1e-9)
+    elif model.hypothesis.masked:
         # The intercept at which the recorded values, weighted by their odds, would account for the gaps.
         odds = np.exp(np.minimum(model.cell_ramps @ np.exp(x[SLOPES]), _MAX_STARTING_LOG_ODDS)) @ column.recorded
         gaps = column.absent[column.own].sum()

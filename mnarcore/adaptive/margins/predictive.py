@@ -8,56 +8,73 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 from mnarcore.adaptive import constants
 from mnarcore.adaptive.margins.censoring import Truncated, heights_at
 from mnarcore.adaptive.margins.grid import Grid
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.likelihood import normal_density
-from mnarcore.adaptive.margins.selection import ALPHA, BETA, SelectionModel
+from mnarcore.adaptive.margins.selection import ALPHA, BETA, FLOOR, GAMMA, LAMBDA, SelectionModel, chance_of
+from mnarcore.adaptive.margins.summary import Forecast
 
 Moments = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _BISECTIONS = 16
 
 
 class Parameters(NamedTuple):
-    """A column's model at one parameter vector, or at a stack of them along the first axis."""
+    """A column's model at one parameter vector, or at a stack of them along the first axis.
+
+    The gaps of an ordinary fit may be moved by `shift` standard deviations: equation (12).
+    """
 
     heights: np.ndarray
     alpha: np.ndarray
     beta: np.ndarray
-    chances: np.ndarray
+    lambda_: np.ndarray
+    floor: np.ndarray
+    gamma: np.ndarray
+    log_odds: np.ndarray
+    shift: np.ndarray
 
     @classmethod
     def at(cls, model: SelectionModel, x: np.ndarray) -> "Parameters":
-        flat = np.ones((*x.shape[:-1], len(model.grid.middles)))
-        chances = model.chances(x) if model.hypothesis.masked else flat
-        return cls(model.heights(x), x[..., ALPHA, None], x[..., BETA, None], chances)
+        zero = np.zeros((*x.shape[:-1], 1))
+        mechanism = zero + 1, zero, zero + np.zeros(len(model.grid.middles))
+        if model.hypothesis.masked:
+            mechanism = expit(x[..., FLOOR, None]), x[..., GAMMA, None] * model.hypothesis.driven, model.log_odds(x)
+        return cls(model.heights(x), x[..., ALPHA, None], x[..., BETA, None], x[..., LAMBDA, None], *mechanism, zero)
+
+    def centre(self, forecast: Forecast) -> np.ndarray:
+        return self.alpha + self.beta * forecast.mean + self.lambda_ * forecast.drive
+
+    def chances(self, drive: np.ndarray) -> np.ndarray:
+        """Of being missing, for each row (or for all alike) and each cell of the grid."""
+        pushes = (self.gamma * drive if self.gamma.any() else self.gamma)[..., None]
+        return chance_of(self.floor[..., None], self.log_odds[..., None, :] + pushes)
 
 
 class Predictive:
-    """For each gap, given the `mean` and `variance` predicted for it and its chance of being missing regardless.
+    """For each gap, given its forecast and its chance of being missing whatever its value.
 
-    Under a stack of parameters, `mean` has a row for each.
+    Under a stack of parameters, the forecast may have a row for each.
     """
 
-    def __init__(
-        self, grid: Grid, parameters: Parameters, mean: np.ndarray, variance: np.ndarray, background: np.ndarray
-    ) -> None:
+    def __init__(self, grid: Grid, parameters: Parameters, forecast: Forecast, background: np.ndarray) -> None:
         self.grid = grid
-        centre, sd = parameters.alpha + parameters.beta * mean, np.sqrt(variance)
+        sd = np.sqrt(forecast.variance)
+        centre = parameters.centre(forecast) + parameters.shift * sd * (1 - background)
         self.t = (parameters.heights[..., None, :] - centre[..., None]) / sd[..., None]
         self.below = ndtr(self.t)
         self.mass = np.diff(self.below, prepend=0, append=1)
-        chances = background[:, None] + (1 - background[:, None]) * parameters.chances[..., None, :]
+        chances = background[:, None] + (1 - background[:, None]) * parameters.chances(forecast.drive)
         self.chance = np.einsum("...c,...c->...", self.mass, chances)
         self.tilt = chances / self.chance[..., None]
 
     @classmethod
-    def under(cls, fit: ColumnFit, mean: np.ndarray, variance: np.ndarray, background: np.ndarray) -> "Predictive":
+    def under(cls, fit: ColumnFit, forecast: Forecast, background: np.ndarray) -> "Predictive":
         """At the fit's best parameters."""
-        return cls(fit.model.grid, Parameters.at(fit.model, fit.x), mean, variance, background)
+        return cls(fit.model.grid, Parameters.at(fit.model, fit.x), forecast, background)
 
     @cached_property
     def _density(self) -> np.ndarray:
@@ -102,12 +119,16 @@ class Predictive:
         return self.grid.recordable(self.grid.values(scores[0] if pooled else scores))
 
 
-def tilted_moments(fit: ColumnFit, background: np.ndarray) -> Moments:
+def tilted_moments(fit: ColumnFit, drive: np.ndarray, background: np.ndarray) -> Moments:
     """`Predictive.moments` as a function of the predictions."""
-    return lambda mean, variance: Predictive.under(fit, mean, variance, background).moments()
+    return lambda mean, variance: Predictive.under(fit, Forecast(mean, variance, drive), background).moments()
 
 
-def censored_moments(fit: ColumnFit, limits: np.ndarray) -> Moments:
+def censored_moments(fit: ColumnFit, drive: np.ndarray, limits: np.ndarray) -> Moments:
     """The same for values that lie within `limits`. Equation (15)."""
-    ends = heights_at(fit.model.heights(fit.x), fit.model.grid.open_positions(limits).T) - fit.x[ALPHA]
-    return lambda mean, variance: Truncated.between(*(ends - fit.x[BETA] * mean) / np.sqrt(variance)).moments()
+    ends = heights_at(fit.model.heights(fit.x), fit.model.grid.open_positions(limits).T)
+
+    def moments(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return Truncated.between(*(ends - fit.centre(Forecast(mean, variance, drive))) / np.sqrt(variance)).moments()
+
+    return moments

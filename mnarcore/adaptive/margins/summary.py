@@ -8,12 +8,28 @@ from mnarcore.adaptive.constants import BIN_RANGE, BINS, VARIANCE_BAND, VARIANCE
 from mnarcore.adaptive.margins.grid import Grid, Places
 
 
+class Forecast(NamedTuple):
+    """What the rest of each row says of a cell: its `mean` and `variance`, and the `drive` on its being missing."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    drive: np.ndarray
+
+    def of(self, rows: np.ndarray) -> "Forecast":
+        return Forecast(self.mean[rows], self.variance[rows], self.drive[rows])
+
+
 class Points(NamedTuple):
-    """Weighted stand-ins for rows of which only the prediction is known."""
+    """Weighted stand-ins for rows of which only the forecast is known."""
 
     weight: np.ndarray
     mean: np.ndarray
     sd: np.ndarray
+    drive: np.ndarray
+
+    @classmethod
+    def each(cls, forecast: Forecast) -> "Points":
+        return cls(np.ones(len(forecast.mean)), forecast.mean, np.sqrt(forecast.variance), forecast.drive)
 
 
 class Censored(NamedTuple):
@@ -24,7 +40,7 @@ class Censored(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """`gram` is the weighted Gram matrix of the exactly known values' edge weights, a constant and the prediction."""
+    """`gram` is the weighted Gram matrix of the exactly known values' edge weights, a constant, mean and drive."""
 
     gram: np.ndarray
     per_segment: np.ndarray
@@ -39,51 +55,58 @@ def per_segment(grid: Grid, places: Places, values: np.ndarray) -> np.ndarray:
     return counts[1:-1]
 
 
-def summarise(counts: np.ndarray, places: Places, mean: np.ndarray, variance: np.ndarray) -> Summary:
-    """Sufficient statistics of the known values, from their `counts` per segment and their predictions."""
+def summarise(counts: np.ndarray, places: Places, forecast: Forecast) -> Summary:
+    """Sufficient statistics of the known values, from their `counts` per segment and their forecasts."""
     size = len(counts) + 1
     segment, fraction = places.segment, places.fraction
     at_end = [places.cell == 0, places.cell == size]
     tails = np.array([[[-np.inf, 0]], [[size - 1, np.inf]]])
     censored = [
-        Censored(condense(mean[rows], variance[rows]), tail)
-        for rows, tail in zip(at_end, tails, strict=True)
-        if rows.any()
+        Censored(condense(forecast.of(rows)), tail) for rows, tail in zip(at_end, tails, strict=True) if rows.any()
     ]
     if censored:
         exact = ~(at_end[0] | at_end[1])
-        segment, fraction, mean, variance = segment[exact], fraction[exact], mean[exact], variance[exact]
+        segment, fraction, forecast = segment[exact], fraction[exact], forecast.of(exact)
 
     def total(terms: np.ndarray) -> np.ndarray:
         return np.bincount(segment, terms, size - 1)
 
-    weight = 1 / variance
-    right, pull = weight * fraction, weight * mean
-    both, rights, squares, pulls, right_pulls = map(total, (weight, right, right * fraction, pull, pull * fraction))
-    gram = np.zeros((size + 2, size + 2))
+    weight, design = 1 / forecast.variance, np.array([np.ones(len(segment)), forecast.mean, forecast.drive])
+    both, rights, squares = map(total, (weight, weight * fraction, weight * fraction**2))
+    gram = np.zeros((size + len(design),) * 2)
     start = np.arange(size - 1)
     gram[start, start] = both - 2 * rights + squares
     gram[start + 1, start + 1] += squares
     gram[start, start + 1] = rights - squares
-    for column, (whole, part) in enumerate([(both, rights), (pulls, right_pulls)], size):
-        gram[: size - 1, column] = whole - part
+    for column, pull in enumerate(design * weight, size):
+        part = total(pull * fraction)
+        gram[: size - 1, column] = total(pull) - part
         gram[1:size, column] += part
-    gram[size, size:] = both.sum(), pulls.sum()
-    gram[-1, -1] = pull @ mean
+    gram[size:, size:] = np.triu((design * weight) @ design.T)
     return Summary(gram + np.triu(gram, 1).T, counts, censored)
 
 
-def condense(mean: np.ndarray, variance: np.ndarray) -> Points:
+def bins(values: np.ndarray, count: int = BINS) -> np.ndarray:
+    """A number from 0 to `count` + 1 for each value, by its distance from their mean."""
+    scores = (values - values.mean()) / (values.std() + 1e-9)
+    return (np.clip((scores + (BIN_RANGE + 1e-4)) * count / (2 * BIN_RANGE), -1, count) + 1).astype(int)
+
+
+def condense(forecast: Forecast) -> Points:
     """Bin the rows, and keep two points a bin: its mean prediction plus and minus the spread within it."""
+    mean, variance, drive = forecast
     if len(mean) <= 8 * BINS:
-        return Points(np.ones(len(mean)), mean, np.sqrt(variance))
+        return Points.each(forecast)
     band = np.minimum(np.log(variance / variance.min()) // VARIANCE_BAND, VARIANCE_BANDS - 1).astype(int)
-    centred = mean - mean.mean()
-    place = np.clip((centred / (centred.std() + 1e-9) + (BIN_RANGE + 1e-4)) * BINS / (2 * BIN_RANGE), -1, BINS) + 1
-    group = band * (BINS + 2) + place.astype(int)
+    centred, pushed = mean - mean.mean(), drive - drive.mean()
+    # Within a bin of the drive, the part of the mean that goes with it must not count as spread.
+    apart = centred - pushed * (pushed @ centred) / (pushed @ pushed + 1e-9)
+    group = (band * (BINS + 2) + bins(drive)) * (BINS + 2) + bins(apart, BINS // 2 if drive.any() else BINS)
     count = np.bincount(group)
     used = count > 0
-    count = count[used]
-    first, second, spread = (np.bincount(group, terms)[used] / count for terms in (centred, centred**2, variance))
-    middle, half = first + mean.mean(), np.sqrt(np.maximum(second - first**2, 0))
-    return Points(np.tile(count / 2, 2), np.concatenate([middle - half, middle + half]), np.tile(np.sqrt(spread), 2))
+    middle, first, second, spread, level = (
+        np.bincount(group, terms)[used] / count[used] for terms in (mean, apart, apart**2, variance, drive)
+    )
+    half = np.sqrt(np.maximum(second - first**2, 0))
+    means = np.concatenate([middle - half, middle + half])
+    return Points(np.tile(count[used] / 2, 2), means, np.tile(np.sqrt(spread), 2), np.tile(level, 2))

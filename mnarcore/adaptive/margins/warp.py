@@ -7,7 +7,7 @@ import numpy as np
 from mnarcore.adaptive.margins.grid import Places
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.likelihood import hazard
-from mnarcore.adaptive.margins.selection import ALPHA, BETA
+from mnarcore.adaptive.margins.summary import Forecast
 
 
 class Warp(NamedTuple):
@@ -25,11 +25,11 @@ class Warp(NamedTuple):
         return np.interp(z, np.append(self.starts[1:-1], self.starts[-2] + self.rises[-2]), self.edges)
 
 
-def warp_of(fit: ColumnFit, mean: np.ndarray, variance: np.ndarray) -> Warp:
+def warp_of(fit: ColumnFit, forecast: Forecast) -> Warp:
     """A floor or ceiling stands at the mean of the tail that it hides, given the predictions for all rows."""
     heights = fit.model.heights(fit.x)
-    centre = fit.x[ALPHA] + fit.x[BETA] * mean.mean()
-    sd = np.sqrt(fit.x[BETA] ** 2 * mean.var() + variance.mean())
+    centres = fit.centre(forecast)
+    centre, sd = centres.mean(), np.sqrt(centres.var() + forecast.variance.mean())
     side = np.array([-1, 1])
     t = side * (centre - heights[[0, -1]]) / sd
     low, high = centre + side * sd * hazard(t)

@@ -1,68 +1,36 @@
-"""Comparing the explanations of each column's gaps by their Bayes factors. Equation (11)."""
+"""The posterior over a column's mechanisms, from the pattern of its gaps and its own shape. Equations (11) and (12)."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from mnarcore.adaptive import constants
-from mnarcore.adaptive.margins.column import Predicted
+from mnarcore.adaptive.margins.column import Column, Predicted
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.margin import Fits, Margin, refit, shapes
-from mnarcore.adaptive.margins.selection import Hypothesis
-from mnarcore.adaptive.mechanisms.ignorable import Ignorable
-from mnarcore.adaptive.mechanisms.score_tests import lack_of_fit, leans
+from mnarcore.adaptive.margins.measured import Doubt
+from mnarcore.adaptive.margins.selection import SIDES, Hypothesis
+from mnarcore.adaptive.mechanisms.logistic import fit_logistic
+from mnarcore.adaptive.mechanisms.pattern import DIRECTIONS, MANY, Pattern
 
-KINDS = ("constant", "driven", "high", "low", "both")
+WAYS = tuple(SIDES)
 _POOLING_ROUNDS = 30
 
 
-class Candidates(NamedTuple):
-    """A column's log marginal likelihood under each of `KINDS`, the `best` fit of each, and all the fits `tried`."""
+class Masked(NamedTuple):
+    """The `fits` in which the value matters one way, the best fitting first, and their `weights` in the draws.
 
-    evidence: np.ndarray
-    best: dict[str, ColumnFit]
-    tried: Fits
-    large: bool
-
-
-class Decision(NamedTuple):
-    """The verdict and its log Bayes factor; the best kind on the other side of ignorability, and its probability."""
-
-    kind: str
-    evidence: float
-    alternative: str
-    alternative_probability: float
-
-
-def fit_candidates(
-    predicted: Predicted, margin: Margin, ignorable: Ignorable, declared: Hypothesis | None, terms: np.ndarray
-) -> Candidates:
-    """Fit the ignorable model, and the self-masked ones that are declared or that the data leave open.
-
-    `terms` are further predictors, with which a large table shows how far from linear it is.
+    `shape` is the log Bayes factor that the recorded values give them, as far as it is trusted.
     """
-    large, rows = predicted.column.large, len(predicted.mean)
-    base, plain, tried = _over_shapes(predicted, margin, Hypothesis())
-    evidence = np.array([ignorable.constant, ignorable.driven, *[-np.inf] * 3])
-    best, of_gaps = {"constant": plain, "driven": plain}, evidence[:2].max()
-    hypotheses = [each for each in ([declared] if declared else _open_hypotheses(predicted)) if each.masked]
-    plain_misfit = lack_of_fit(predicted, plain, terms) if hypotheses and large else 0.0
-    for hypothesis in hypotheses:
-        own, fit, fits = _over_shapes(predicted, margin.remembering(tried), hypothesis)
-        log_factor = own - base - of_gaps
-        if large:
-            misfit = lack_of_fit(predicted, fit, terms)
-            share = np.clip(min(misfit, plain_misfit) / rows / constants.FULL_MISFIT, 0, 1)
-            allowance = constants.ALLOWANCE * rows * max(len(set(ignorable.drivers)) - 1, 0) * share
-            log_factor += misfit - plain_misfit + allowance
-            log_factor /= 1 + np.sqrt(rows / constants.TRUSTED_ROWS)
-        best[hypothesis.direction], evidence[KINDS.index(hypothesis.direction)] = fit, of_gaps + log_factor
-        tried = {**tried, **fits}
-    return Candidates(evidence, best, tried, large)
+
+    fits: list[ColumnFit]
+    weights: np.ndarray
+    shape: float
 
 
-def _over_shapes(predicted: Predicted, margin: Margin, hypothesis: Hypothesis) -> tuple[float, ColumnFit, Fits]:
+def over_shapes(predicted: Predicted, margin: Margin, hypothesis: Hypothesis) -> tuple[float, ColumnFit, Fits]:
     """The evidence summed over the shapes of the warp, the fit of the likeliest, and the fits of all."""
     column = predicted.column
     fits = [refit(predicted, margin, replace(hypothesis, curved=shape)) for shape in shapes(column)]
@@ -71,34 +39,93 @@ def _over_shapes(predicted: Predicted, margin: Margin, hypothesis: Hypothesis) -
     return float(np.logaddexp.reduce(evidence)), fits[int(evidence.argmax())], {fit.hypothesis: fit for fit in fits}
 
 
-def _open_hypotheses(predicted: Predicted) -> list[Hypothesis]:
-    higher, wider = leans(predicted)
-    needed = constants.LARGE_LEAN if predicted.column.large else constants.SMALL_LEAN
-    both = wider > max(constants.BOTH_LEAN, abs(higher) / 2)
-    signs = {"high": higher > needed, "low": -higher > needed, "both": both}
-    return [Hypothesis(direction) for direction, plausible in signs.items() if plausible]
+def fit_masked(predicted: Predicted, margin: Margin, hypothesis: Hypothesis, lean: float) -> Masked:
+    """A gradual loss, and a sharp cut if the values end abruptly. `lean` is how far the gaps bear the direction out."""
+    column, (mean, _, drive) = predicted.column, predicted.forecast.of(predicted.column.own)
+    forms = [hypothesis, replace(hypothesis, sharp=True)][: 1 + _may_be_cut(column, hypothesis)]
+    evidence, fits, _ = zip(*(over_shapes(predicted, margin, form) for form in forms), strict=True)
+    # The pattern has already counted how the gaps follow the prediction and the drive.
+    counted = np.array([(mean - mean.mean()) / (mean.std() + 1e-9), drive][: 1 + hypothesis.driven])
+    gaps = column.absent[column.own]
+    logistic = fit_logistic(counted, np.full(len(counted), constants.GAP_SLOPE_SD), gaps)
+    # Nor is it the value's doing if its curve happens to suit the gaps better than a logistic one.
+    chances = np.array([predicted.predictive(fit, np.flatnonzero(column.own), 0.0).chance for fit in fits])
+    suited = np.log(np.where(gaps, chances, 1 - chances)).sum(axis=1)
+    of_gaps = logistic.evidence + np.maximum(suited - logistic.log_likelihood, 0)
+    ordinary = over_shapes(predicted, margin, Hypothesis(driven=hypothesis.driven))[0]
+    trust = 1 / (1 + np.sqrt(len(column.known) / constants.TRUSTED_ROWS))
+    support = trust * (np.array(evidence) - ordinary - of_gaps)
+    odds = np.array([0, np.log(constants.CUT_ODDS) + abruptness(column, hypothesis)])[: len(forms)]
+    # A poor fit may be the fault of the joint normal, so it counts only so far against a form.
+    shape = np.maximum(support, max(constants.LEAST_SHAPE, support[0] - constants.MOST_AGAINST_CUT)) + odds
+    most = np.clip(constants.SHAPE_PER_LEAN * (lean - constants.LEAST_LEAN), 0, constants.MOST_SHAPE)
+    order = np.argsort(-support - odds)
+    return Masked([fits[k] for k in order], softmax(shape)[order], min(float(logsumexp(shape)), most))
 
 
-def decide(columns: list[Candidates], declared: list[Hypothesis | None]) -> list[Decision]:
-    """Columns with few values lend each other weight: ten faint signs in one direction add up."""
-    evidence = np.array([column.evidence for column in columns]).reshape(-1, len(KINDS))
-    likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
-    posterior = np.zeros_like(likelihood)
-    large = np.array([column.large for column in columns], dtype=bool)[:, None]
+def _may_be_cut(column: Column, hypothesis: Hypothesis) -> bool:
+    """Not at an end beyond which values are recorded as censored."""
+    high, grid = int(hypothesis.direction == "high"), column.grid
+    if hypothesis.slope or hypothesis.direction == "both" or np.isfinite(grid.resolved[high]):
+        return False
+    return bool(abs(grid.range[high] - grid.near_ends[high]) < constants.ABRUPT_END)
+
+
+def abruptness(column: Column, hypothesis: Hypothesis) -> float:
+    """The log Bayes factor for a cut, from how little the outermost values straggle. A floor or ceiling has none."""
+    high, grid = int(hypothesis.direction == "high"), column.grid
+    if not _may_be_cut(column, hypothesis) or grid.censored_ends[high]:
+        return 0.0
+    values = grid.outermost[high]
+    straggle, bulk = np.abs(np.diff(np.log(values) if not high and values[0] > 0 else values))
+    sureness = np.interp(straggle / bulk, constants.STRAGGLE, [1, 0]) if bulk else 0
+    return float(constants.ABRUPT_EVIDENCE * sureness * min(len(column.known) / constants.FEW_VALUES, 1))
+
+
+def pattern_evidence(pattern: Pattern, identification: float) -> np.ndarray:
+    """The log evidence for each of `WAYS`.
+
+    Gaps that follow exactly the combination of columns that predicts a value leave the same pattern as the value
+    itself, so that explanation takes a share of whatever the value's earns.
+    """
+    evidence = np.array([pattern.towards(way) for way in WAYS])
+    mimicry = constants.MIMICRY / (1 + (identification / constants.MIMICRY_IDENTIFICATION) ** 2)
+    mimicked = logsumexp(pattern.evidence[1:], b=mimicry)
+    evidence[0] = np.logaddexp(evidence[0], mimicked)
+    return evidence
+
+
+def posteriors(evidence: np.ndarray, large: np.ndarray) -> np.ndarray:
+    """A row of `WAYS` for each column. Those with few values lend each other weight: ten faint signs add up."""
+    posterior, prior = np.zeros_like(evidence), constants.MECHANISM_PRIOR
     for _ in range(1 if large.all() else _POOLING_ROUNDS):
-        pooled = constants.PRIOR_COLUMNS * constants.MECHANISM_PRIOR + posterior.sum(axis=0) - posterior
-        posterior = likelihood * np.where(large, constants.LARGE_MECHANISM_PRIOR, pooled)
-        posterior /= posterior.sum(axis=1, keepdims=True)
-    return [_decision(*column) for column in zip(evidence, posterior, declared, strict=True)]
+        pooled = constants.PRIOR_COLUMNS * prior + posterior.sum(axis=0) - posterior
+        posterior = softmax(evidence + np.log(np.where(large[:, None], prior, pooled)), axis=1)
+    return posterior
 
 
-def _decision(evidence: np.ndarray, posterior: np.ndarray, declared: Hypothesis | None) -> Decision:
-    plain, masked = int((evidence + np.log(constants.MECHANISM_PRIOR))[:2].argmax()), 2 + int(posterior[2:].argmax())
-    if declared and declared.masked:
-        masked = KINDS.index(declared.direction)
-    # Opposite directions cancel: leaning towards one of two equally likely sides would only add error.
-    chance = float(declared.masked) if declared else max(2 * posterior[masked] - posterior[2:].sum(), 0)
-    if chance > 0.5:
-        return Decision(KINDS[masked], evidence[masked] - evidence[:2].max(), KINDS[plain], 1 - chance)
-    others = np.delete(evidence, plain).max()
-    return Decision(KINDS[plain], evidence[plain] - others if np.isfinite(others) else 0.0, KINDS[masked], chance)
+def departure(posterior: np.ndarray, way: str) -> float:
+    """How far the filled values move from the ordinary ones: not at all without firm evidence, then most of the way."""
+    chance = posterior[WAYS.index(way)]
+    return float(np.interp(chance, constants.FIRM, [constants.FIRM[0], 1], left=0))
+
+
+def doubt_of(pattern: Pattern, posterior: np.ndarray, masked: Masked | None) -> Doubt:
+    """The ordinary fit is number 0, and the `masked` ones follow. A mechanism without a fit shifts the first."""
+    cells = np.zeros(pattern.evidence.shape)
+    for way, chance in zip(WAYS, posterior, strict=True):
+        rows = way == DIRECTIONS
+        cells[rows] = softmax(pattern.evidence[rows]) * chance * (chance >= constants.LEAST_DRAWN)
+    fits, shifts, weights = np.zeros(len(cells), dtype=int), pattern.shifts, cells.sum(axis=1)
+    order = shifts
+    if masked:
+        way = masked.fits[0].hypothesis.direction
+        # Where every column has an effect, the fit has merely picked one slope among many that would do.
+        sharp = np.array([fit.hypothesis.sharp for fit in masked.fits])
+        own, known = cells.sum(axis=1) * (way == DIRECTIONS), cells[:, :MANY].sum(axis=1) * (way == DIRECTIONS)
+        fitted = np.where(sharp[:, None], own, known) * masked.weights[:, None]
+        fits, shifts = np.r_[fits, 1 + np.arange(len(masked.fits))], np.r_[shifts, np.zeros(len(masked.fits))]
+        weights = np.r_[weights - fitted.sum(axis=0), fitted.sum(axis=1)]
+        order = np.r_[order, np.full(len(masked.fits), SIDES[way][0] * np.inf)]
+    kept = [k for k in np.argsort(order, kind="stable") if weights[k] > 0]
+    return Doubt(fits[kept], shifts[kept], weights[kept] / weights.sum())

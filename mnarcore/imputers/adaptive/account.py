@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mnarcore.adaptive.data import Data
-from mnarcore.adaptive.mechanisms.ignorable import CENTRE
+from mnarcore.adaptive.mechanisms.pattern import CENTRE
 from mnarcore.adaptive.model import Fitted
 from mnarcore.adaptive.structure.preparation import count_by_centre
 from mnarcore.imputers.adaptive import verdicts
@@ -52,19 +52,22 @@ class Account:
         lacking = self.settings["centre"] if preparation.unmeasured[:, j].any() else None
         if finding is None:
             return None if lacking is None else verdicts.unmeasured(lacking)
-        driver = None if finding.driver is None else self._driver(finding.driver, j)
+        drivers = [self._driver(k, j) for k in finding.drivers]
         companion = None if finding.companion is None else self.names[finding.companion]
         declared = variable.declared is not None
-        return verdicts.measured(finding, copula.measured[j].fit, declared, driver, companion, lacking)
+        return verdicts.measured(finding, copula.measured[j].fit, declared, drivers, companion, lacking)
 
     def _driver(self, k: int, own: int) -> Driver:
         if k == CENTRE:
             return Driver(self.settings["centre"], at_other_visits=False)
         columns, at_other_visits = self.fitted.model.preparation.origins(k)
-        return Driver(self.names[next((j for j in columns if j != own), own)], at_other_visits)
+        name = self.names[next((j for j in columns if j != own), own)]
+        told = not at_other_visits and name in (self.settings["drivers"] or {}).get(self.names[own], ())
+        return Driver(name, at_other_visits, told)
 
     def notes(self, found: Mapping[Hashable, Verdict]) -> list[str]:
         notes = sentences([*self._of_strays(), *self._of_patients(), *self._of_centres(), *self._unheeded(found)])
+        notes += self._unused_drivers(found)
         if self.fitted.rows < len(self.data):
             sample = f"{self.fitted.rows:,} of the {len(self.data):,} rows"
             notes.append(f"The model was fitted on {sample}, and fills them all.")
@@ -120,3 +123,12 @@ class Account:
                     "holds categories, so the mechanism given for it has no effect unless it names a level",
                     "hold categories, so the mechanisms given for them have no effect unless they name a level",
                 )
+
+    def _unused_drivers(self, found: Mapping[Hashable, Verdict]) -> Iterator[str]:
+        """Only a measurement has drivers, and only among the columns that the model holds as they are."""
+        for name, told in ({} if self.settings["ignorable"] else self.settings["drivers"] or {}).items():
+            j = self.names.index(name) if name in self.names else -1
+            finding = self.fitted.result.findings.get(j)
+            used = [self._driver(k, j).column for k in finding.drivers] if finding else []
+            if name in found and (unused := [other for other in told if other not in used]):
+                yield f"The gaps of '{name}' were declared to follow {quoted(unused)}, which the model did not use so."

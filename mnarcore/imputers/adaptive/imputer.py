@@ -44,6 +44,8 @@ class AdaptiveImputer(BaseImputer):
     slopes : mapping of column to float, optional
         A slope to hold fixed instead, in log-odds of being missing per observed standard deviation; 0 is ignorable.
         With "level:X" it is the log odds ratio of being missing at that level.
+    drivers : mapping of column to list of columns, optional
+        Other columns that a measurement's gaps are known to follow, whether or not its own value matters too.
     relations : "auto", None or list of str, default "auto"
         Find the table's rules, use none, or use those listed, such as "shock_index = hr / sbp" or "icu_days <= stay".
         With "auto" in the list, the others are found too.
@@ -68,7 +70,7 @@ class AdaptiveImputer(BaseImputer):
     trusted : mapping of column to values or True, optional
         Values, or all of a column's, that are real however far they lie from the rest.
     ignorable : bool, default False
-        Whether to fill and draw as if the recorded data explained every gap, whatever `mechanisms` and `slopes` say.
+        Whether to fill and draw as if the recorded data explained every gap, whatever else is declared.
     tol : float, default 0.01
         The fit stops when no column's filled values move by more than this many standard deviations.
     max_iter : int, default 200
@@ -79,7 +81,7 @@ class AdaptiveImputer(BaseImputer):
     Attributes
     ----------
     verdicts_ : DataFrame
-        One row per incomplete column: its mechanism, the evidence, and both in plain words.
+        One row per incomplete column: its mechanism, the probability that its own value matters, and plain words.
     rules_, relations_ : list
         The rules in force, and the formulas among them.
     objective_history_ : array
@@ -101,7 +103,7 @@ class AdaptiveImputer(BaseImputer):
     label = "Adaptive"
     family = MODEL_THE_MECHANISM
     summary = (
-        "Works out for each variable whether its own high or low values go missing, and corrects for that; "
+        "Weighs whether each variable's own high or low values go missing, and corrects for that on firm evidence; "
         "it can mislead when the other variables say little about the missing one."
     )
     _share_of_fit = 0.6
@@ -113,6 +115,7 @@ class AdaptiveImputer(BaseImputer):
         *,
         mechanisms: Mapping[Any, str] | None = None,
         slopes: Mapping[Any, float] | None = None,
+        drivers: Mapping[Any, Collection[Hashable]] | None = None,
         relations: str | Sequence[str | Rule] | None = "auto",
         bounds: Bounds | None = None,
         kinds: Mapping[Any, str] | None = None,
@@ -132,6 +135,7 @@ class AdaptiveImputer(BaseImputer):
         super().__init__(bounds=bounds, random_state=random_state)
         self.mechanisms = mechanisms
         self.slopes = slopes
+        self.drivers = drivers
         self.relations = relations
         self.kinds = kinds
         self.censored = censored
@@ -236,7 +240,10 @@ class AdaptiveImputer(BaseImputer):
         return self._decode(X, frame, ends[0]), self._decode(X, frame, ends[1])
 
     def sample(self, X: Any, m: int = 20, *, alike: bool = False) -> list[Any]:
-        """Completed tables for multiple imputation, each under its own draw of the model's parameters.
+        """Completed tables for multiple imputation, each under its own draw of the parameters and the mechanisms.
+
+        They carry the doubt about why values are missing, so they differ most where the data cannot tell. With
+        `ignorable=True` they are ordinary draws.
 
         Parameters
         ----------
@@ -263,6 +270,8 @@ class AdaptiveImputer(BaseImputer):
 
     def missing_probability(self, column: Hashable, values: ArrayLike) -> np.ndarray:
         """The fitted chance that a value goes missing; for a column that is not self-masked, its flat rate.
+
+        Where other columns bear on the gaps too, it is the chance for a row that is average in them.
 
         Parameters
         ----------

@@ -1,6 +1,6 @@
 """The adaptive method's settings, checked and turned into a description of each variable."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any, Literal
 
@@ -31,6 +31,10 @@ def describe_variables(
     for position, slope in slopes.items():
         _check_slope(encoding.columns[position], slope)
     trusted = {position: _trusted(encoding.columns[position], entry) for position, entry in trusted.items()}
+    drivers = {
+        position: _drivers(encoding, position, entry)
+        for position, entry in encoding.table_positions(settings["drivers"], "drivers").items()
+    }
 
     variables = []
     for j, block in enumerate(encoding.variables):
@@ -39,7 +43,7 @@ def describe_variables(
         level = _level(block, steps, answer.removeprefix(LEVEL)) if answer.startswith(LEVEL) else None
         declared = _hypothesis(answer, slopes.get(place), level is not None)
         if settings["ignorable"]:
-            declared, level = Hypothesis(declared=True), None
+            declared, level = Hypothesis(declared=True, slope=0.0), None
         if kind == "category" and level is None:
             declared = None
         lower, upper = bounds[place] if block.numeric else (-np.inf, np.inf)
@@ -54,7 +58,8 @@ def describe_variables(
         if kind == "score" and level is None and (len(steps) > SHORT_SCORE or censored.any()):
             kind = "measurement"
         own = trusted.get(place, ())
-        variables.append(Variable(kind, steps, (lower, upper), declared, level, True, bool(constant[j]), own))
+        variable = Variable(kind, steps, (lower, upper), declared, level, True, bool(constant[j]), own)
+        variables.append(variable._replace(key=place, drivers=drivers.get(place, ())))
     return variables
 
 
@@ -67,6 +72,16 @@ def _check_mechanism(name: Hashable, answer: Any) -> None:
 def _check_slope(name: Hashable, slope: Any) -> None:
     if not (isinstance(slope, Real) and abs(float(slope)) <= _STEEPEST):
         raise InputError(f"The slope of '{name}' must be a number from -{_STEEPEST} to {_STEEPEST}, not {slope!r}.")
+
+
+def _drivers(encoding: CodedEncoding, position: int, entry: Any) -> tuple[int, ...]:
+    name = encoding.columns[position]
+    if isinstance(entry, str) or not (isinstance(entry, Collection) and all(isinstance(k, Hashable) for k in entry)):
+        raise InputError(f"The drivers of '{name}' must be a list of columns, not {entry!r}.")
+    positions = tuple(encoding.table_positions(dict.fromkeys(entry), "drivers"))
+    if position in positions:
+        raise InputError(f"'{name}' cannot be its own driver: declare when it goes missing, such as high or low.")
+    return positions
 
 
 def _trusted(name: Hashable, entry: Any) -> tuple[float, ...] | Literal[True]:
@@ -82,7 +97,9 @@ def _hypothesis(answer: str, slope: float | None, at_level: bool) -> Hypothesis 
     """What the user has said. A slope overrides a direction, and gives a level its log odds ratio."""
     if slope is not None:
         direction = "high" if slope > 0 or at_level else "low"
-        return Hypothesis(direction, declared=True, slope=float(slope)) if slope else Hypothesis(declared=True)
+        return (
+            Hypothesis(direction, declared=True, slope=float(slope)) if slope else Hypothesis(declared=True, slope=0.0)
+        )
     if answer == "auto":
         return None
     return Hypothesis("high" if at_level else "none" if answer == "ignorable" else answer, declared=True)

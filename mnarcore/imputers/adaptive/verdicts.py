@@ -5,17 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import logit
 
 from mnarcore.adaptive.categories.masking import Masking
-from mnarcore.adaptive.constants import MODERATE, POORLY_IDENTIFIED, STRONG
+from mnarcore.adaptive.constants import FIRM, MECHANISM_PRIOR, MODERATE, NO_SIGN, POORLY_IDENTIFIED, STRONG
 from mnarcore.adaptive.data import Variable
 from mnarcore.adaptive.fitting import Finding
 from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.selection import SLOPES
+from mnarcore.adaptive.mechanisms.comparison import WAYS
+from mnarcore.imputers.notes import quoted
 from mnarcore.rules.formula import Relation
 
 _WHEN = {"high": "when high", "low": "when low", "both": "when very high or very low"}
+# No probability is reported as nearer than this to 0 or 1: the model is not that good.
+_SURE = 1e-3
 
 
 class Verdict(NamedTuple):
@@ -36,6 +40,7 @@ class Verdict(NamedTuple):
 class Driver(NamedTuple):
     column: Hashable
     at_other_visits: bool
+    declared: bool = False
 
 
 def as_table(verdicts: dict[Hashable, Verdict]) -> pd.DataFrame:
@@ -78,52 +83,80 @@ def computed(relation: Relation, declared: bool) -> Verdict:
 
 
 def measured(
-    finding: Finding, fit: ColumnFit, declared: bool, best: Driver | None, companion: Hashable, centre: Hashable
+    finding: Finding, fit: ColumnFit, declared: bool, drivers: list[Driver], companion: Hashable, centre: Hashable
 ) -> Verdict:
-    """`best` explains the gaps. Unless None, `companion`'s gaps bring these, and some of `centre` never record it."""
-    evidence, hypothesis = finding.decision.evidence, fit.hypothesis
-    strength = "strong" if evidence >= STRONG else "moderate" if evidence >= MODERATE else "weak"
-    if finding.identification < POORLY_IDENTIFIED and (hypothesis.masked or finding.decision.kind == "constant"):
-        # The evidence then rests on the column's shape alone, and unseen self-masking looks just like chance.
-        strength = "weak"
-    slope = 0.0
+    """Chief of `drivers` first. Unless None, `companion`'s gaps bring these, and some of `centre` never record it."""
+    best = next(iter(drivers), None)
+    hypothesis, driver = fit.hypothesis, best.column if best else companion if centre is None else centre
     if hypothesis.masked:
-        mechanism, driver = "self-masked", None
         slope = (
             float(np.exp(fit.x[SLOPES]).mean()) * fit.model.grid.spread * (-1 if hypothesis.direction == "low" else 1)
         )
-        claim = f"missing more often {_WHEN[hypothesis.direction]}"
-    elif finding.decision.kind == "driven" and best:
-        mechanism, driver = "other columns", best.column
+        verdict = Verdict("self-masked", hypothesis.direction, declared, best.column if best else None, slope)
+    else:
+        verdict = Verdict("random" if driver is None else "other columns", "none", declared, driver)
+    verdict = _weighed(verdict._replace(identification=finding.identification), finding.posterior)
+    parts = [_as_declared(verdict, fit) if declared else _as_found(verdict, fit, finding)]
+    if told := [each.column for each in drivers if each.declared]:
+        parts.append(f"Its gaps are taken, as you declared, to follow {quoted(sorted(told, key=str))}.")
+    if best and not best.declared:
         when = " at the patient's other visits" if best.at_other_visits else ""
-        claim = f"missing according to '{driver}'{when}"
-    elif companion is not None or centre is not None:
-        mechanism, claim = "other columns", "missing in step with other gaps"
-        driver = companion if centre is None else centre
-    else:
-        mechanism, driver, claim = "random", None, "missing with no pattern that the other columns show"
-
-    if not declared:
-        support = f" ({strength} evidence)" if hypothesis.masked else ""
-        sentence = f"Appears under this model to be {claim}{support}."
-    elif not hypothesis.masked:
-        sentence = "Filled under this model, as you asked, as if the recorded data explained its gaps."
-    else:
-        support = f"give {strength} support to" if evidence > 0 else "do not support"
-        if evidence < -MODERATE:
-            support = "speak against"
-        sentence = f"Taken, as you declared, to be {claim}; under this model the data {support} that."
-    if finding.averaged:
-        other = _WHEN.get(finding.decision.alternative, "for reasons that the other columns record")
-        sentence += f" It may instead be missing {other}, and the filled values allow for both."
+        parts.append(f"Its gaps {'also ' * bool(hypothesis.masked or told)}follow '{best.column}'{when}.")
     if companion is not None:
-        sentence += f" It is often missing when '{companion}' is."
+        parts.append(f"It is often missing when '{companion}' is.")
     if centre is not None:
-        sentence += f" One or more centres of '{centre}' never record it."
-    if finding.identification < POORLY_IDENTIFIED and strength == "weak":
-        sentence += " The other columns say little about it, so the data can hardly check this."
-    probability = float(expit(evidence if hypothesis.masked else -evidence))
-    verdict = "matters" if probability > 0.9 else "no sign" if probability < 0.1 else "cannot tell"
-    leaning = next((way for way in (hypothesis.direction, finding.decision.alternative) if way in _WHEN), "low")
-    found = (slope, evidence, strength, finding.identification, sentence, probability, verdict, leaning)
-    return Verdict(mechanism, hypothesis.direction, declared, driver, *found)
+        parts.append(f"One or more centres of '{centre}' never record it.")
+    if finding.identification < POORLY_IDENTIFIED and verdict.verdict:
+        parts.append("The other columns say little about it, so the data can hardly check this.")
+    return verdict._replace(sentence=" ".join(parts))
+
+
+def _weighed(verdict: Verdict, posterior: np.ndarray | None) -> Verdict:
+    """With what the data say, whatever was declared. Evidence against the value's part is never called strong."""
+    if posterior is None:
+        return verdict
+    masked, way = verdict.mechanism == "self-masked", WAYS.index(verdict.direction)
+    probability = float(np.clip(1 - posterior[0], _SURE, 1 - _SURE))
+    evidence = float(logit(np.clip(posterior[way], _SURE, 1 - _SURE)) - logit(MECHANISM_PRIOR[way]))
+    strength = "strong" if masked and evidence >= STRONG else "moderate" if evidence >= MODERATE else "weak"
+    if verdict.identification < POORLY_IDENTIFIED:
+        strength = "weak"
+    found = "matters" if posterior[1:].max() >= FIRM[0] else "no sign" if probability < NO_SIGN else "cannot tell"
+    if found == "matters" and not (masked or verdict.declared):
+        found = "cannot tell"
+    leaning = verdict.direction if masked else WAYS[1 + int(posterior[1:].argmax())]
+    return verdict._replace(
+        evidence=evidence, strength=strength, probability=probability, verdict=found, leaning=leaning
+    )
+
+
+def _loss(fit: ColumnFit) -> str:
+    grid, direction = fit.model.grid, fit.hypothesis.direction
+    if not fit.hypothesis.sharp:
+        return f"missing more often {_WHEN[direction]}"
+    return f"missing {_WHEN[direction]}, with a sharp cut near {grid.extremes[int(direction == 'high')]:.4g}"
+
+
+def _as_found(verdict: Verdict, fit: ColumnFit, finding: Finding) -> str:
+    if verdict.verdict == "matters":
+        partly = " The filled values go part of the way, to allow for both answers." * (finding.departure < 1)
+        return f"The value itself probably matters: under this model it is {_loss(fit)}.{partly}"
+    if verdict.verdict == "no sign":
+        return "There is no sign under this model that the value itself matters."
+    tangled = finding.posterior is not None and finding.posterior[1:].max() >= FIRM[0]
+    why = ": it may well, but too many other columns bear on the gaps to measure its part" * bool(tangled)
+    return (
+        f"The data cannot tell under this model whether the value itself matters{why}. "
+        "The filled values are the ordinary ones, and intervals and draws allow for either answer."
+    )
+
+
+def _as_declared(verdict: Verdict, fit: ColumnFit) -> str:
+    if not fit.hypothesis.masked:
+        against = f" The data suggest that it is missing more often {_WHEN.get(verdict.leaning)}."
+        asked = "Filled under this model, as you asked, as if the recorded data explained its gaps."
+        return asked + against * (verdict.verdict == "matters")
+    support = "support" if verdict.evidence >= MODERATE else "cannot confirm"
+    if verdict.evidence < -MODERATE:
+        support = "show no sign of"
+    return f"Taken, as you declared, to be {_loss(fit)}; under this model the data {support} that."

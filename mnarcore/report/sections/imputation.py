@@ -23,6 +23,7 @@ from mnarcore.imputers import METHODS
 from mnarcore.report.blocks import Block, Chart, Grid, Text, caution, finding, grid, note
 from mnarcore.report.sections import account, rules
 from mnarcore.report.sections import data as data_section
+from mnarcore.report.sections.mechanisms import declared_drivers
 from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
@@ -153,6 +154,7 @@ def method_sheet(result: Imputation, table: Described, settings: Settings) -> di
         "What it assumes": METHODS[result.method].summary,
         "Variables": ", ".join(result.original.columns),
         "Declared mechanisms": "; ".join(f"{name}: {answer.lower()}" for name, answer in declared.items()),
+        "Declared drivers": "; ".join(declared_drivers(table, settings)),
         "Assumed": "The recorded data explain every gap." if getattr(result.imputer, "ignorable", False) else "",
         "Rules": "; ".join(result.look.rules.get("rule", ())),
         "Check before use": " ".join(result.look.cautions),

@@ -18,6 +18,7 @@ from mnarcore.figures.names import (
 from mnarcore.imputers.parameters import MECHANISMS
 from mnarcore.report.blocks import Block, Chart, caution, finding, grid, items, note
 from mnarcore.studies.imputation import Imputation
+from mnarcore.studies.settings import Settings
 from mnarcore.studies.what_if import ORDINARY, WhatIf
 from mnarcore.tables import Table
 from mnarcore.tables.text import listed
@@ -100,6 +101,15 @@ def _columns(table: Table) -> dict[str, Any]:
         "Gaps also follow": lambda line: BLANK if pd.isna(line.driver) else variable_name(table, line.driver),
         "Explained by the other variables": lambda line: percent(line.identification),
     }
+
+
+def declared_drivers(table: Table, settings: Settings) -> list[str]:
+    """A phrase for each chosen variable whose gaps were said to follow other chosen ones."""
+    chosen, phrases = settings.columns or (), []
+    for name, others in settings.assumptions.drivers.items():
+        if name in chosen and (used := [variable_name(table, other) for other in others if other in chosen]):
+            phrases.append(f"the gaps of {variable_name(table, name)} follow {listed(used, 99)}")
+    return phrases
 
 
 def open_to_doubt(result: Imputation) -> list[str]:

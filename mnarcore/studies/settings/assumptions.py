@@ -28,6 +28,8 @@ class Assumptions:
         Whether to take it that the recorded data explain every gap, whatever `mechanisms` says.
     dropped_relations : tuple of str
         Rules that are not to hold, though the rows bear them out.
+    drivers : dict
+        From a measurement to the other columns that its gaps are known to follow, whatever part its own value plays.
     """
 
     mechanisms: dict[str, str] = field(default_factory=dict, metadata={NAMES: COLUMNS})
@@ -36,6 +38,7 @@ class Assumptions:
     tuning: dict[str, dict[str, float]] = field(default_factory=dict)
     ignorable: bool = False
     dropped_relations: tuple[str, ...] = ()
+    drivers: dict[str, tuple[str, ...]] = field(default_factory=dict, metadata={NAMES: COLUMNS})
 
     def __post_init__(self) -> None:
         for mechanism in self.mechanisms.values():

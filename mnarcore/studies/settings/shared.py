@@ -6,7 +6,8 @@ from mnarcore.errors import InputError
 from mnarcore.imputers import METHODS
 
 # A field that names columns says so in its metadata, as {NAMES: role}. It holds a name, a tuple of names, or a mapping
-# from names, which are then spelt as in the table. One that names a variable is let go when that is no longer chosen.
+# from names (to tuples of names, or to anything else), which are then spelt as in the table. One that names a variable
+# is let go when that is no longer chosen.
 NAMES, COLUMNS, ONE_VARIABLE = "names", "columns", "one variable"
 COMPARED_METHODS = ("adaptive", "model", "mask-soft", "soft", "mean")
 RANGES: dict[str, tuple[float, float]] = {

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy.special import expit, ndtr
 from sklearn.exceptions import ConvergenceWarning
 
 from mnarcore import InputError, load_demo
@@ -17,6 +17,11 @@ LOGITS = {
     "low": lambda z: -2 * z[:, 0] - 1.5,
     "both": lambda z: 3 * np.abs(z[:, 0]) - 3.5,
     "other": lambda z: 2 * z[:, 1] - 1.5,
+    "mixed": lambda z: 1.5 * z[:, 0] + z[:, 1] - 1.5,
+    "opposed": lambda z: 2 * z[:, 0] - z[:, 1] - z[:, 2] - 1,
+    "all": lambda z: z[:, 1:] @ [1.2, 0.8, -0.5, 0.4] - 1.5,
+    "above": lambda z: 1e3 * (z[:, 0] - 0.8),
+    "below": lambda z: -1e3 * (z[:, 0] + 0.8),
     "chance": lambda z: np.full(len(z), -0.85),
 }
 
@@ -103,14 +108,81 @@ def test_a_fixed_slope_is_held_and_moves_the_fills_its_way():
     assert abs(biases[4]) < 1.5
 
 
-def test_a_close_contest_is_said_and_hedged():
-    # With one other column and few rows, a gap that follows it is hard to tell from one that follows the value.
-    table, truth = hidden("high", 150, seed=1, loading=0.95)
-    table = table[["y", "a"]]
+def pooled_mean(imputer, table):
+    drawn = draws(imputer.fit(table), table, "y", 20)
+    variances = drawn.var(axis=1, keepdims=True) / len(table)
+    return rubin(drawn.mean(axis=1, keepdims=True), variances, len(table) - 1).iloc[0]
+
+
+def test_gaps_that_follow_the_value_and_another_column_are_put_down_to_both():
+    table, truth = hidden("mixed")
     imputer = AdaptiveImputer()
-    ends = [errors(AdaptiveImputer(mechanisms={"y": m}), table, truth).mean() for m in ("ignorable", "high")]
-    assert ends[0] + 0.2 < errors(imputer, table, truth).mean() < ends[1] - 0.2
-    assert "allow for both" in imputer.verdicts_.loc["y", "sentence"]
+    pooled, verdict = pooled_mean(imputer, table), imputer.verdicts_.loc["y"]
+    assert verdict[["verdict", "direction", "driver"]].tolist() == ["matters", "high", "a"]
+    assert verdict.probability > 0.8
+    assert pooled.lower < table["y"].fillna(truth).mean() < pooled.upper
+    assert pooled_mean(AdaptiveImputer(ignorable=True), table).upper < table["y"].fillna(truth).mean()
+
+
+def test_where_the_data_cannot_tell_the_fills_are_ordinary_and_the_draws_carry_the_doubt():
+    # Beside one other column, gaps that follow it leave the same pattern as gaps that follow the value.
+    table = hidden("other", 300)[0][["y", "a"]]
+    imputer, ordinary = AdaptiveImputer(), AdaptiveImputer(ignorable=True)
+    assert pooled_mean(imputer, table).se > 1.5 * pooled_mean(ordinary, table).se
+    assert imputer.verdicts_.loc["y", "verdict"] == "cannot tell"
+    assert imputer.transform(table).to_numpy() == pytest.approx(ordinary.transform(table).to_numpy(), abs=0.01)
+
+
+def test_gaps_that_follow_every_column_do_not_move_the_fills():
+    table, truth = hidden("all")
+    imputer = AdaptiveImputer()
+    assert abs(errors(imputer, table, truth).mean()) < 1
+    assert imputer.verdicts_.loc["y", "verdict"] != "matters"
+
+
+def test_gaps_by_chance_keep_intervals_narrow_and_the_value_is_never_ruled_out():
+    table, _ = hidden("chance")
+    imputer = AdaptiveImputer()
+    assert pooled_mean(imputer, table).se < 1.1 * pooled_mean(AdaptiveImputer(ignorable=True), table).se
+    for verdict in (imputer.verdicts_.loc["y"], AdaptiveImputer().fit(hidden("other")[0]).verdicts_.loc["y"]):
+        assert 0 < verdict.probability < 0.1
+        assert verdict.sentence.startswith("There is no sign")
+        assert verdict.strength != "strong"
+
+
+@pytest.mark.parametrize(("side", "shape"), [(1, lambda z: 100 + 10 * z), (-1, lambda z: np.exp(3 + z / 2))])
+def test_a_sharp_cut_is_recognised_and_filled_beyond(side, shape):
+    table, truth = hidden("above" if side > 0 else "below", shape=shape, loading=0.6)
+    imputer = AdaptiveImputer()
+    filled = imputer.fit_transform(table)["y"][truth.index]
+    lower, upper = (end["y"][truth.index] for end in imputer.interval(table))
+    assert "sharp cut" in imputer.verdicts_.loc["y", "sentence"]
+    assert (side * filled > (side * table["y"]).max()).mean() > 0.97
+    assert truth.between(lower, upper).mean() > 0.82
+
+
+def test_an_end_that_is_abrupt_by_nature_is_not_taken_for_a_cut():
+    table, truth = hidden("chance", shape=lambda z: 18 + 70 * ndtr(z))
+    imputer = AdaptiveImputer()
+    assert abs(errors(imputer, table, truth).mean()) < 1.5
+    assert imputer.verdicts_.loc["y", "verdict"] == "no sign"
+
+
+def test_declared_drivers_settle_what_a_short_table_cannot():
+    def bias(**drivers):
+        imputer = AdaptiveImputer(mechanisms={"y": "high"}, drivers=drivers)
+        found = [errors(imputer, *hidden("opposed", 150, seed)).mean() for seed in range(3)]
+        return abs(np.mean(found)), imputer.verdicts_.loc["y", "sentence"]
+
+    (unaided, _), (told, sentence) = bias(), bias(y=["a", "b"])
+    assert told < min(unaided, 2.5)
+    assert "as you declared, to follow 'a' and 'b'" in sentence
+
+
+def test_a_driver_that_cannot_be_used_is_named():
+    table = hidden("other", 200)[0].assign(constant=1.0)
+    notes = AdaptiveImputer(drivers={"y": ["a", "constant"]}).fit(table).notes_
+    assert any("declared to follow 'constant', which" in note for note in notes)
 
 
 def test_draws_for_one_patient_show_both_extremes():
@@ -221,6 +293,9 @@ def test_bad_settings_are_named():
         ({"slopes": {"y": np.nan}}, "slope of 'y'"),
         ({"slopes": {"z": 1}}, "names 'z'"),
         ({"mechanisms": {"y": "often"}}, "mechanism of 'y'"),
+        ({"drivers": {"y": "a"}}, "drivers of 'y' must be a list"),
+        ({"drivers": {"y": ["z"]}}, "names 'z'"),
+        ({"drivers": {"y": ["y"]}}, "its own driver"),
         ({"relations": "y = a + b"}, "list of formulas"),
     ]:
         with pytest.raises(InputError, match=cause):
