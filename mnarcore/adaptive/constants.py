@@ -150,6 +150,8 @@ CUT_ODDS, ABRUPT_END = 0.3, 0.4
 OUTERMOST, STRAGGLE = np.array([0.002, 0.05, 0.3]), (0.35, 0.6)
 # About one end in twenty is abrupt by nature, as adults' ages are. A worse fit can undo only so much of that evidence.
 ABRUPT_EVIDENCE, MOST_AGAINST_CUT = 3.0, 2.0
+# A few values often end abruptly by chance, so in a short column a cut needs this much more to set the filled values.
+SHORT_CUT = 3.0
 # A direction is fitted from this probability, in a short and in a long column; it is drawn from this one.
 LEAST_FITTED, LEAST_DRAWN = (0.1, 0.15), 0.02
 # The filled values start to move at odds of two to one, by that share, and move in full at the second probability.

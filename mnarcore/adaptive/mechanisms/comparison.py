@@ -59,7 +59,7 @@ def fit_masked(predicted: Predicted, margin: Margin, hypothesis: Hypothesis, lea
     # A poor fit may be the fault of the joint normal, so it counts only so far against a form.
     shape = np.maximum(support, max(constants.LEAST_SHAPE, support[0] - constants.MOST_AGAINST_CUT)) + odds
     most = np.clip(constants.SHAPE_PER_LEAN * (lean - constants.LEAST_LEAN), 0, constants.MOST_SHAPE)
-    order = np.argsort(-support - odds)
+    order = np.argsort(np.array([0, 0 if column.large else constants.SHORT_CUT])[: len(forms)] - support - odds)
     return Masked([fits[k] for k in order], softmax(shape)[order], min(float(logsumexp(shape)), most))
 
 
