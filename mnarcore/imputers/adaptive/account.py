@@ -52,8 +52,12 @@ class Account:
         lacking = self.settings["centre"] if preparation.unmeasured[:, j].any() else None
         if finding is None:
             return None if lacking is None else verdicts.unmeasured(lacking)
+        # Whether there is an amount is known wherever the amount is, and so only seems to explain its gaps.
+        gates = [other for other, each in zip(self.names, preparation.variables, strict=False) if j in each.defined_by]
         drivers = [self._driver(k, j) for k in finding.drivers]
+        drivers = [each for each in drivers if each.at_other_visits or each.column not in gates]
         companion = None if finding.companion is None else self.names[finding.companion]
+        companion = None if companion == name else companion
         declared = variable.declared is not None
         return verdicts.measured(finding, copula.measured[j].fit, declared, drivers, companion, lacking)
 

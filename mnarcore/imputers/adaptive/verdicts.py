@@ -77,8 +77,8 @@ def unmeasured(centre: Hashable) -> Verdict:
 
 
 def computed(relation: Relation, declared: bool) -> Verdict:
-    sources = " and ".join(f"'{name}'" for name in relation.terms)
-    sentence = f"Computed from {sources}, so under this model it is estimated only where they are missing too."
+    sources, lacking = quoted(relation.terms), "that" if len(relation.terms) == 1 else "one of those"
+    sentence = f"Computed from {sources}, so under this model it is estimated only where {lacking} is missing too."
     return Verdict("computed", declared=declared, strength="strong", identification=1.0, sentence=sentence)
 
 
