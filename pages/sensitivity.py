@@ -42,7 +42,7 @@ with page("sensitivity") as visit:
         controls.number(visit, "Steps in each direction", "sensitivity.steps")
         controls.number(visit, "Splits for the classifier", "sensitivity.splits")
     assumptions.reminder(visit)
-    if result := study_result(visit, run_sensitivity):
+    if result := study_result(visit, run_sensitivity, "Look for a tipping point"):
         show(table, *sensitivity.tipping(result, table))
         show_in_columns(table, sensitivity.charts(result, table), 440)
         show(table, *sensitivity.figures_behind(result, table))

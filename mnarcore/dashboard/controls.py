@@ -31,6 +31,9 @@ def control(
     labels = list(map(options.get("format_func", str), options.get("options", ())))
     if key not in st.session_state or st.session_state[key] != value or st.session_state.get(f"{key} labels") != labels:
         st.session_state[key], st.session_state[f"{key} labels"] = value, labels
+    # A menu takes None for no choice, and would not show that option's name.
+    if None in options.get("options", ()):
+        options.setdefault("placeholder", labels[list(options["options"]).index(None)])
     return widget(label, key=key, on_change=lambda: attempt(visit, lambda: store(st.session_state[key])), **options)
 
 

@@ -59,6 +59,10 @@ class Filler:
         return self._rules[0]
 
     @property
+    def fitted(self) -> bool:
+        return self._learnt is not None
+
+    @property
     def _keeps_rules(self) -> bool:
         return self.imputer.get_params(deep=False).get("relations") is not None
 

@@ -15,10 +15,12 @@ SUFFIXES = (".docx", ".xlsx")
 # What XML cannot hold.
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FONT, _TEXT_POINTS, _TABLE_POINTS, _NOTE_POINTS = "Times New Roman", 11, 9, 8
+_CELL_STYLE = "Table text"
 _A4_MM, _MARGIN_MM, _INDENT_MM = (210, 297), 20, 4
 _MOST_UPRIGHT_COLUMNS = 7
 # A column's width, in characters, follows its longest cell between these.
-_NARROWEST, _WIDEST = 9, 42
+_NARROWEST, _WIDEST = 9, 36
+_PADDING = 3
 _EXCEL_LINE_POINTS = 13
 
 
@@ -54,20 +56,25 @@ def _parts(blocks: Sequence[Block], synthetic: bool) -> Iterator[_Exhibit | Text
 
 def _widths(shown: pd.DataFrame) -> list[int]:
     longest = (
-        max([*map(len, cells), *(len(word) + 2 for word in str(name).split(" "))]) for name, cells in shown.items()
+        max([*map(len, cells), *(len(word) + 1 for word in str(name).split(" "))]) for name, cells in shown.items()
     )
-    return [min(max(each + 1, _NARROWEST), _WIDEST) for each in longest]
+    return [min(max(each + _PADDING, _NARROWEST), _WIDEST) for each in longest]
 
 
 def _word(parts: Sequence[_Exhibit | Text]) -> bytes:
     from docx import Document
     from docx.enum.section import WD_ORIENT
+    from docx.enum.style import WD_STYLE_TYPE
     from docx.shared import Mm, Pt
 
     document = Document()
     document.core_properties.author = document.core_properties.comments = ""
     normal, section = document.styles["Normal"], document.sections[0]
     normal.font.name, normal.font.size, normal.paragraph_format.space_after = _FONT, Pt(_TEXT_POINTS), Pt(6)
+    # The size must be the paragraph's own, or an empty cell would make its row taller.
+    cells = document.styles.add_style(_CELL_STYLE, WD_STYLE_TYPE.PARAGRAPH)
+    cells.base_style, cells.font.size, cells.paragraph_format.line_spacing = normal, Pt(_TABLE_POINTS), 1
+    cells.paragraph_format.space_before = cells.paragraph_format.space_after = Pt(1.5)
     wide = any(isinstance(part, _Exhibit) and len(part.shown.columns) > _MOST_UPRIGHT_COLUMNS for part in parts)
     section.orientation = WD_ORIENT.LANDSCAPE if wide else WD_ORIENT.PORTRAIT
     width, height = _A4_MM[::-1] if wide else _A4_MM
@@ -95,10 +102,10 @@ def _word_table(document: Any, shown: pd.DataFrame, room: float) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import OxmlElement
     from docx.oxml.ns import qn
-    from docx.shared import Mm, Pt
+    from docx.shared import Mm
 
     table, widths = document.add_table(0, len(shown.columns)), _widths(shown)
-    table.autofit = False
+    table.autofit, style = False, document.styles[_CELL_STYLE].style_id
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Mm(room * width / sum(widths))
     for number, texts in enumerate([shown.columns, *shown.to_numpy()]):
@@ -106,10 +113,10 @@ def _word_table(document: Any, shown: pd.DataFrame, room: float) -> None:
         for flag in ("w:cantSplit", "w:tblHeader")[: 1 if number else 2]:
             row._tr.get_or_add_trPr().append(OxmlElement(flag))
         for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
-            run, layout = cell.paragraphs[0].add_run(text.removeprefix(INDENT)), cell.paragraphs[0].paragraph_format
-            run.bold, run.font.size = number == 0, Pt(_TABLE_POINTS)
-            layout.space_before = layout.space_after = Pt(1.5)
-            layout.line_spacing, layout.left_indent = 1, Mm(_INDENT_MM * text.startswith(INDENT))
+            paragraph = cell.paragraphs[0]
+            paragraph._p.style, layout = style, paragraph.paragraph_format
+            paragraph.add_run(text.removeprefix(INDENT)).bold = number == 0
+            layout.left_indent = Mm(_INDENT_MM * text.startswith(INDENT))
             layout.alignment = WD_ALIGN_PARAGRAPH.CENTER if place else WD_ALIGN_PARAGRAPH.LEFT
             if rules:
                 borders = OxmlElement("w:tcBorders")
@@ -131,7 +138,7 @@ def _excel(parts: Sequence[_Exhibit | Text]) -> bytes:
                 sheet.write_string(row, column, text, look)
 
         for number, part in enumerate((part for part in parts if isinstance(part, _Exhibit)), 1):
-            sheet, widths = book.add_worksheet(f"Table {number}"), [each + 3 for each in _widths(part.shown)]
+            sheet, widths = book.add_worksheet(f"Table {number}"), [each + _PADDING for each in _widths(part.shown)]
             sheet.hide_gridlines(2)
             sheet.fit_to_pages(1, 0)
             write(sheet, 0, 0, part.title, bold=True, text_wrap=False)

@@ -5,6 +5,8 @@ effect. Nothing that predicts may use these imputations.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,6 +52,13 @@ class Inference:
     fitted: Estimates | None = field(repr=False)
     cohort: Cohort = field(repr=False)
     completed: list[pd.DataFrame] = field(repr=False)
+
+    def __getattribute__(self, name: str) -> Any:
+        # Putting the draws into the file's terms takes a quarter of the time, so it waits until they are read.
+        value = super().__getattribute__(name)
+        if name == "draws" and callable(value):
+            vars(self)[name] = value = value()
+        return value
 
     @property
     def estimates(self) -> pd.DataFrame | None:
@@ -137,7 +146,7 @@ def run_inference(table: Table, settings: Settings, runner: Runner | None = None
     if conditional := [name for name in quantities if name in table.applies]:
         notes.append(f"The figures for {quoted(conditional)} are for the rows where a value applies.")
     return Inference(
-        _for_file(cohort, imputed[WITH_DOUBT]),
+        partial(_for_file, cohort, imputed[WITH_DOUBT].filler, imputed[WITH_DOUBT].tables),  # type: ignore[arg-type]
         means,
         _odds_ratios(fitted, cohort),
         len(complete),
@@ -193,11 +202,11 @@ def _odds_ratios(fitted: Estimates | None, cohort: Cohort) -> pd.DataFrame | Non
     return found[[*first, *found.columns.drop(first)]]
 
 
-def _for_file(cohort: Cohort, imputed: _Imputed) -> list[pd.DataFrame]:
+def _for_file(cohort: Cohort, filler: Filler, drawn: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """Every row of the file in its own terms. Those known to be left out keep their gaps."""
     whole, rows = cohort.table.whole, all_met(cohort.table).fillna(True).to_numpy(bool)
     names = [name for name in cohort.frame if name in whole.frame]
-    tables = (imputed.filler.for_file(cohort.frame, each) if imputed.filler.seen else each for each in imputed.tables)
+    tables = (filler.for_file(cohort.frame, each) if filler.fitted else each for each in drawn)
     return [whole.as_recorded(each.loc[rows, names].reindex(whole.frame.index), spell_out=True) for each in tables]
 
 

@@ -22,7 +22,7 @@ from mnarcore.statistics.regression.design import Effect, Line
 from mnarcore.studies.estimation.cohort import METHOD, Cohort
 from mnarcore.studies.estimation.drawing import draw
 from mnarcore.studies.estimation.model import Model
-from mnarcore.studies.estimation.pooled import lines_of, pool, pool_means
+from mnarcore.studies.estimation.pooled import FIRTH, lines_of, pool, pool_means
 from mnarcore.studies.estimation.shifting import Shift
 from mnarcore.studies.estimation.terms import levels_of
 from mnarcore.studies.estimation.tipping import MEASURES, TippingPoint, find_tipping_points
@@ -32,6 +32,7 @@ from mnarcore.studies.settings import LEVEL, Settings
 from mnarcore.tables import Table
 from mnarcore.tables.text import as_text, counted, quoted
 
+_PENALISED = "Some terms separate the outcomes, so some or all of these estimates are Firth's penalised ones."
 _ENDS = {"": "estimate", "_lower": "lower", "_upper": "upper"}
 
 
@@ -109,7 +110,10 @@ def _point(
     if (model := cohort.model) is not None:
         samples = [model.sample(table, cohort.clusters).rows(cohort.is_included(table)) for table in tables]
         pooled = pool(model.design, samples, effects).figures
-        figures, notes = pd.concat([figures, pooled]), set(pooled.note) - {""}
+        figures, notes = (
+            pd.concat([figures, pooled]),
+            {_PENALISED if each == FIRTH else each for each in pooled.note if each},
+        )
     return figures[list(_ENDS.values())].to_numpy().ravel().tolist(), notes
 
 

@@ -103,3 +103,19 @@ def test_the_imputation_page_cautions_first_and_lets_rules_be_dropped_and_declar
     assert any("declared" in box.label for box in rerun().checkbox)
     assumptions = visit.settings.assumptions
     assert (assumptions.dropped_relations, assumptions.relations) == (("total = age + hr",), ("age <= total",))
+
+
+def test_a_model_is_chosen_from_menus_and_followed_by_the_sensitivity_page(registry_frame):
+    page = opened("estimates", registry_frame.assign(days=1 + registry_frame.index % 90))
+    visit = page.session_state["visit"]
+    for path, value in {"draws": 2, "model.more_draws": False, "sensitivity.steps": 1}.items():
+        visit.change(path, value)
+    page.run().selectbox("model kind").set_value("cox").run().selectbox("model time").set_value("days").run()
+    page.multiselect("model Terms, the main one first").set_value(["sbp", "sex"])
+    page.session_state["estimates-tab"] = "Survival curves"
+    assert "go with a lower hazard of died" in finished(page).info[0].value
+    assert page.get("plotly_chart") and not page.error
+    page = opened("sensitivity")
+    page.session_state["visit"] = visit
+    next(button for button in page.run().button if "tipping" in button.label).click()
+    assert "for Systolic blood pressure, per 10 mmHg" in finished(page).info[0].value.replace("\\", "")

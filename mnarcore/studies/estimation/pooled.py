@@ -15,6 +15,7 @@ from mnarcore.studies.estimation.model import Model
 from mnarcore.tables.text import as_text
 
 FIGURES = ("estimate", "lower", "upper", "p", "fmi", "se", "df", "mc_error")
+FIRTH = "Firth's penalised estimate."
 _UPPER_END = 0.975
 
 
@@ -56,7 +57,7 @@ def pool(design: Design, samples: Sequence[Sample], effects: Sequence[Effect] | 
         return Pooled(blank, rows=rows, events=events, imputations=imputations, failure=str(error))
     figures, firth = _figures(fits, design.contrasts(lines), kind), fits[0].firth
     figures["note"] = [
-        _why_blank(design, line, samples) if blank else "Firth's penalised estimate." if firth else ""
+        _why_blank(design, line, samples) if blank else FIRTH if firth else ""
         for line, blank in zip(lines, figures.estimate.isna(), strict=True)
     ]
     curved = [each for each in effects if len(each.columns) == 1 and design.terms[each.columns[0]].knots]

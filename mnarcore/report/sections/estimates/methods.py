@@ -87,11 +87,9 @@ def _imputations(result: Inference, table: Table, cite: Cite) -> list[str]:
     others = "used the complete cases" if result.ordinary else f"{second}, and another used the complete cases"
     sentences.append(f"A sensitivity analysis {others}.")
     joint = fitted is not None and any(len(fitted.rows_of(effect)) > 1 for effect in fitted.leading.joint)
+    pooling = f"Estimates were pooled by Rubin's rules with small-sample degrees of freedom {cite('rubin')}"
     tests = f", and joint tests by the multivariate Wald method {cite('li')}" if joint else ""
-    return [
-        *sentences,
-        f"Estimates were pooled by Rubin's rules with small-sample degrees of freedom {cite('rubin')}{tests}.",
-    ]
+    return [*sentences, f"{pooling}{tests}."]
 
 
 def account(result: Inference, table: Table, cite: Cite) -> str:

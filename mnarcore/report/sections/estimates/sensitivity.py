@@ -1,5 +1,6 @@
 """The tipping-point analysis."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +21,6 @@ from mnarcore.report.blocks import Block, Chart, caution, finding, grid, note
 from mnarcore.report.sections.inclusion import in_words
 from mnarcore.studies.estimation.tipping import conclusions, no_effect
 from mnarcore.studies.sensitivity import Sensitivity, compared
-from mnarcore.tables.text import listed
 
 _MOST_CHARTS = 4
 
@@ -30,9 +30,13 @@ def _line(result: Sensitivity, table: Described, measure: str) -> str:
     return line_name(table, result.model.design, result.lines[measure])
 
 
+def _name(result: Sensitivity, table: Described) -> str:
+    return variable_name(table, result.column) + (f" (where {in_words(table, result.within)})" if result.within else "")
+
+
 def varied(result: Sensitivity, table: Described) -> str:
     """What is varied, as a noun phrase."""
-    name = variable_name(table, result.column) + (f" (where {in_words(table, result.within)})" if result.within else "")
+    name = _name(result, table)
     if result.level is not None:
         return f"the log odds ratio of {name} being missing when it is {level_name(table, result.column, result.level)}"
     return f"the shift in the filled values of {name}" if result.perturbation == "shift" else f"the slope of {name}"
@@ -40,40 +44,52 @@ def varied(result: Sensitivity, table: Described) -> str:
 
 def tipping(result: Sensitivity, table: Described, question: str = "") -> list[Block]:
     """Whether the conclusions hold. That there is no tipping point is said only of what was followed throughout."""
-    curve, shifting, what = result.curve, result.perturbation == "shift", varied(result, table)
-
-    def amount(value: float) -> str:
-        return ("+" if value > 0 else "") + (quantity(table, result.column, value) if shifting else number(value))
-
-    def about(measure: str) -> str:
-        return f"for {_line(result, table, measure)}, " if measure in result.lines else ""
-
-    verdicts, span = (
-        conclusions(curve, compared(result.model, result.lines)),
-        f"{amount(curve.value.iloc[0])} to {amount(curve.value.iloc[-1])}",
-    )
+    curve, verdicts = result.curve, conclusions(result.curve, compared(result.model, result.lines))
+    whole = _supposing(result, table, curve.value.iloc[0], curve.value.iloc[-1])
     lost = [name for name, own in verdicts.items() if None in own]
-    steady = [f"{about(name)}{own[0]}" for name, own in verdicts.items() if len(set(own)) == 1 and name not in lost]
+    steady = [
+        _about(result, table, name) + _said(result, table, own[0])
+        for name, own in verdicts.items()
+        if own[0] and len(set(own)) == 1
+    ]
     changes = [
-        f"Between {amount(point.holds_at)} and {amount(point.fails_at)}, {about(point.measure)}"
-        f"'{point.before}' becomes '{point.after}'."
+        f"If {_supposing(result, table, point.holds_at, point.fails_at)}, then {_about(result, table, point.measure)}"
+        f"'{_said(result, table, point.before)}' turns into '{_said(result, table, point.after)}'."
         for point in result.tipping_points
     ]
+    unknown = [f"In some or all of the range there is no estimate of {_line(result, table, name)}." for name in lost]
     if changes:
-        text = f"Not throughout: there is a tipping point in {what}. {' '.join(changes)}"
-        text += f" From {span}, the rest holds: {'; '.join(steady)}." * bool(steady)
+        text = " ".join(["Not always: there is a tipping point.", *changes, *unknown])
+        text += f" The rest holds throughout: {'; '.join(steady)}." * bool(steady)
     elif lost:
-        names = listed(_line(result, table, name) for name in lost)
-        text = f"That cannot be said: there is no estimate of {names} for some or all values of {what}."
+        text = " ".join(["That cannot be said.", *unknown])
     elif steady:
-        text = f"Yes, in the range tried. There is no tipping point when {what} is anything from {span}: "
-        text += f"{'; '.join(steady)}."
+        text = f"Yes, in the range tried. There is no tipping point if {whole}: {'; '.join(steady)}."
     else:
         first, last = (quantity(table, result.column, curve["mean"].iloc[end]) for end in (0, -1))
         mean = "its mean" if result.followed is None else f"the share at level {result.followed}"
-        text = "There is no model whose conclusion could change. "
-        text += f"As {what} goes from {span}, {mean} goes from {first} to {last}."
+        text = f"There is no model whose conclusion could change. If {whole}, {mean} goes from {first} to {last}."
     return [finding(question + text), *(caution(in_plain_names(table, each)) for each in result.notes)]
+
+
+def _supposing(result: Sensitivity, table: Described, start: float, end: float) -> str:
+    """A stretch of the range, as a clause."""
+    if result.perturbation != "shift":
+        return f"{varied(result, table)} is between {number(start)} and {number(end)}"
+    near, far = (quantity(table, result.column, abs(each)) for each in (start, end))
+    way = "lower or higher" if start * end < 0 else "higher" if end > 0 else "lower"
+    size = f"{near} to {far}" if start * end > 0 else f"up to {far}"
+    return f"the missing values of {_name(result, table)} are {size} {way} than those filled in"
+
+
+def _about(result: Sensitivity, table: Described, measure: str) -> str:
+    return f"for {_line(result, table, measure)}, " if measure in result.lines else ""
+
+
+def _said(result: Sensitivity, table: Described, verdict: str) -> str:
+    """With the outcome's name."""
+    name = "" if result.model is None else outcome_name(table, result.model.response)
+    return re.sub("(the )?outcome", lambda _: name, verdict)
 
 
 def charts(result: Sensitivity, table: Described) -> list[Chart]:
@@ -117,9 +133,7 @@ def figures_behind(result: Sensitivity, table: Described) -> list[Block]:
             if result.declared
             else "is ordinary imputation, in which the recorded data explain every gap"
         )
-        meaning = (
-            f"A shift of 0 {start}. Shifted values stay within their limits, and what is computed from them follows."
-        )
+        meaning = f"A shift of 0 {start}. Shifted values stay within their limits and the table's rules."
     elif result.level is None:
         meaning = (
             "The slope is the change in the log-odds of being missing per standard deviation of the value itself; at "

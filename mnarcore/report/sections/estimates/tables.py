@@ -22,6 +22,7 @@ from mnarcore.report.blocks import INDENT, Block, Grid, grid, note
 from mnarcore.report.sections.estimates.answer import cell, has_gaps, p_is
 from mnarcore.statistics.regression.design import Effect
 from mnarcore.studies.estimation.estimates import COMPLETE_CASES, ORDINARY, UNADJUSTED, WITH_DOUBT, Estimates
+from mnarcore.studies.estimation.pooled import FIRTH
 from mnarcore.studies.inference import Inference
 from mnarcore.tables import Table
 from mnarcore.tables.text import counted, listed
@@ -33,6 +34,7 @@ ASSUMES = {
     "and on any mechanism that was declared.",
 }
 _PENALISED = "*"
+_CI = "(95%\N{NO-BREAK SPACE}CI)"
 
 
 class _Row(NamedTuple):
@@ -62,7 +64,7 @@ def _rows(fitted: Estimates, table: Table) -> Iterator[_Row]:
 def _estimates(fitted: Estimates, rows: list[_Row], prefix: str) -> list[str]:
     notes = fitted.analyses[prefix].figures.note
     return [
-        cell(fitted, prefix, row.line) + _PENALISED * notes[row.line].startswith("Firth")
+        cell(fitted, prefix, row.line) + _PENALISED * (notes[row.line] == FIRTH)
         if row.line is not None
         else ""
         if row.effect
@@ -88,7 +90,7 @@ def _line_notes(fitted: Estimates, table: Table, names: dict[str, str]) -> list[
     found: dict[str, None] = {}
     for prefix, name in names.items():
         for text in dict.fromkeys(filter(None, fitted.analyses[prefix].figures.note)):
-            if text.startswith("Firth"):
+            if text == FIRTH:
                 ties = ", with Breslow's ties" * (fitted.model.kind == "cox")
                 found[
                     f"{_PENALISED} Firth's penalised estimate{ties}, and a Wald interval: the outcomes are separated."
@@ -119,10 +121,8 @@ def main_table(result: Inference, table: Table) -> list[Block]:
     model, rows, measure = fitted.model, list(_rows(fitted, table)), MEASURES[fitted.model.kind].lower()
     shown, alone = {"Variable": [row.name for row in rows]}, len(model.design.terms) == 1
     if not alone:
-        shown[f"Unadjusted {measure} (95% CI)"] = _estimates(fitted, rows, UNADJUSTED)
-    shown[f"{measure.capitalize() if alone else f'Adjusted {measure}'} (95% CI)"] = _estimates(
-        fitted, rows, fitted.lead
-    )
+        shown[f"Unadjusted {measure} {_CI}"] = _estimates(fitted, rows, UNADJUSTED)
+    shown[f"{measure.capitalize() if alone else f'Adjusted {measure}'} {_CI}"] = _estimates(fitted, rows, fitted.lead)
     shown["p"] = _p_values(fitted, rows, fitted.lead)
     time = f", with {with_unit(table, model.response.time)} as the time" if model.response.time else ""
     average = ", on average over the imputations" if result.cohort.conditions else ""
@@ -145,18 +145,17 @@ def main_table(result: Inference, table: Table) -> list[Block]:
     return [Grid(title, pd.DataFrame(shown), fitted.table), *map(note, [" ".join(texts), *notes])]
 
 
+def _heading(fitted: Estimates, prefix: str) -> str:
+    return f"{ANALYSES[prefix]} (n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{fitted.analyses[prefix].rows:,.0f})"
+
+
 def side_by_side(result: Inference, table: Table) -> list[Block]:
     """The adjusted estimates under each way of handling the gaps; nothing if there are none."""
     if (fitted := result.fitted) is None or not has_gaps(fitted):
         return []
     rows, names = list(_rows(fitted, table)), {prefix: ANALYSES[prefix] for prefix in fitted.compared}
     shown = {"Variable": [row.name for row in rows]}
-    shown |= {
-        f"{name} (n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{fitted.analyses[prefix].rows:,.0f})": _estimates(
-            fitted, rows, prefix
-        )
-        for prefix, name in names.items()
-    }
+    shown |= {_heading(fitted, prefix): _estimates(fitted, rows, prefix) for prefix in names}
     measure, outcome = MEASURES[fitted.model.kind], outcome_name(table, fitted.model.response)
     texts = [
         f"{measure}s (95% confidence intervals) for {outcome}, from one model with every term in the table.",
@@ -164,6 +163,8 @@ def side_by_side(result: Inference, table: Table) -> list[Block]:
         *(ASSUMES[prefix] for prefix in names if prefix in ASSUMES),
         f"A conclusion is whether an interval lies above {fitted.null:.0f}, below it, or holds it.",
     ]
+    if WITH_DOUBT in names and fitted.table.estimate.equals(fitted.table.mar_estimate):
+        texts.append("The last two columns agree since no imputation drew such a dependence; that proves nothing.")
     notes = [" ".join(texts), *_line_notes(fitted, table, names)]
     return [
         Grid("The same model under each assumption about the gaps", pd.DataFrame(shown), fitted.table),
@@ -176,8 +177,9 @@ def main_estimate(fitted: Estimates, table: Table) -> list[Block]:
     if fitted.main is None or not has_gaps(fitted):
         return []
     shown = {"Term": line_name(table, fitted.model.design, fitted.lines[fitted.main])}
-    shown |= {ANALYSES[prefix]: cell(fitted, prefix, fitted.main) for prefix in fitted.compared}
-    title = f"{MEASURES[fitted.model.kind]} (95% CI) under each assumption"
+    shown |= {_heading(fitted, prefix): cell(fitted, prefix, fitted.main) for prefix in fitted.compared}
+    outcome = outcome_name(table, fitted.model.response)
+    title = f"{MEASURES[fitted.model.kind]} (95% CI) for {outcome}, under each assumption about the gaps"
     return [Grid(title, pd.DataFrame([shown]), fitted.table.iloc[[fitted.main]])]
 
 

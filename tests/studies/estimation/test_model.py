@@ -1,0 +1,104 @@
+"""Which terms a model has, and what happens when it cannot be fitted as asked."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mnarcore import InputError
+from mnarcore.report.sections.estimates import answer, tables
+
+
+def test_units_are_round_and_references_can_be_chosen(patients, estimate, rng):
+    frame = patients.assign(ward=rng.choice(["east", "north", "west"], 400))
+    plain = estimate(frame, terms=("sbp", "ward")).estimates
+    chosen = estimate(frame, terms=("sbp", "ward"), per={"sbp": 20}, references={"ward": "West"}).estimates
+    assert (plain.per[0], chosen.per[0], list(chosen.level[1:])) == (10, 20, ["east", "north"])
+    assert list(chosen.estimate[:2]) == pytest.approx([plain.estimate[0] ** 2, 1 / plain.estimate[2]])
+
+
+def test_firths_estimate_of_a_two_by_two_table_adds_a_half_to_each_cell(estimate):
+    frame = pd.DataFrame({"drug": ["no"] * 30 + ["yes"] * 10, "died": [1] * 12 + [0] * 28})
+    [line] = estimate(frame).estimates.itertuples()
+    assert line.estimate == pytest.approx((0.5 / 10.5) / (12.5 / 18.5), rel=1e-3)
+    assert "Firth" in line.note
+
+
+@pytest.mark.parametrize("model", [{}, {"time": "days"}], ids=["logistic", "cox"])
+def test_a_level_without_events_blanks_nothing(patients, estimate, as_table, rng, model):
+    rare = patients.index.isin(patients.index[patients.died == 0][:6])
+    frame = patients.assign(cause=np.where(rare, "other", "fall"), days=rng.integers(1, 300, 400))
+    result = estimate(frame, terms=("age", "cause"), **model)
+    age, cause = result.estimates.itertuples()
+    assert age.estimate == pytest.approx(estimate(frame[~rare], terms=("age",), **model).estimates.estimate[0], 0.02)
+    assert 0 < cause.lower < cause.estimate < 1 and np.isfinite(cause.upper)
+    shown, _, footnote = tables.main_table(result, as_table(frame))
+    assert shown.shown.iloc[1, 2].endswith("*") and footnote.text.startswith("* Firth's")
+
+
+def test_complete_cases_never_change_the_reference(patients, estimate, rng):
+    frame = patients.assign(centre=rng.choice(list("ABC"), 400))
+    found = estimate(frame.assign(hr=frame.hr.mask(frame.centre == "A")), terms=("centre", "hr")).estimates
+    assert list(found.complete_case_estimate.isna()) == [True, True, False] and found.mar_estimate.notna().all()
+    assert "'centre' is never A" in found.complete_case_note[0]
+
+
+def test_a_failed_fit_gives_its_reason(patients, estimate, as_table):
+    frame = patients.assign(
+        hr=patients.hr.mask(patients.index % 2 == 0), sbp=patients.sbp.mask(patients.index % 2 == 1)
+    )
+    said = [each.text for each in answer.cautions(estimate(frame, terms=("hr", "sbp")), as_table(frame))]
+    assert "The complete cases give no estimates: no row has every value that it needs." in said
+
+
+@pytest.mark.parametrize(
+    ("further", "gone", "reason"),
+    [
+        (lambda f: {"pulse": f.sbp - f.dbp}, "pulse", "follows from 'sbp' and 'dbp'"),
+        (lambda f: {"shock": (f.hr / f.sbp).round(2)}, "shock", "follows from 'sbp' and 'hr'"),
+        (lambda f: {"old": np.where(f.age >= 65, "yes", "no")}, "old", "is a band of 'age'"),
+        (lambda f: {f"cause_{n}": 1 * (np.minimum(f.index % 5, 2) == n) for n in range(3)}, "cause_2", "reference"),
+    ],
+    ids=["sum", "ratio", "band", "group"],
+)
+def test_a_default_model_counts_nothing_twice(patients, estimate, further, gone, reason):
+    frame = patients.assign(**further(patients))
+    result = estimate(frame)
+    assert list(result.estimates.term) == list(frame.columns.drop(["died", gone]))
+    assert any(f"'{gone}'" in note and reason in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("terms", "warning"), [(("shock", "hr", "sbp"), "mean little"), (("shock", "sbp"), "for a change in 'hr'")]
+)
+def test_a_term_adjusted_for_its_own_components_is_kept_with_a_warning(patients, estimate, terms, warning):
+    result = estimate(patients.assign(shock=(patients.hr / patients.sbp).round(2)), terms=terms)
+    assert tuple(result.estimates.term) == terms
+    assert any(note.startswith("'shock' is adjusted for") and warning in note for note in result.notes)
+
+
+def test_a_sampling_weight_is_no_term_and_is_said_to_be_ignored(patients, estimate, rng):
+    result = estimate(patients.assign(sampling_weight=rng.uniform(500, 9000, 400).round(1)))
+    assert "sampling_weight" not in list(result.estimates.term) and "unweighted" in " ".join(result.notes)
+
+
+def test_copies_of_a_patient_do_not_narrow_an_interval(patients, estimate):
+    frame = patients.reset_index(names="patient_id")
+    once, thrice = (estimate(pd.concat([frame] * n), terms=("age",)).estimates.se[0] for n in (1, 3))
+    assert thrice == pytest.approx(once, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ({"kind": "cox"}, "needs a follow-up time"),
+        ({"kind": "logistic", "time": "hr"}, "is for a Cox model"),
+        ({"terms": ("died",)}, "is the outcome"),
+        ({"terms": ("age",), "per": {"hr": 5}}, "not a term"),
+        ({"curves": ("age",), "per": {"age": 5}}, "has no one step"),
+        ({"references": {"age": "old"}}, "must be a number"),
+        ({"interactions": (("age", "weight"),)}, "weight"),
+    ],
+)
+def test_a_model_that_makes_no_sense_is_refused(patients, estimate, model, message):
+    with pytest.raises(InputError, match=message):
+        estimate(patients, **model)

@@ -1,0 +1,67 @@
+"""The sensitivity analysis of a model of one's own."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mnarcore.report.sections.estimates.sensitivity import tipping
+from mnarcore.studies.selection import prepare
+from mnarcore.studies.sensitivity import run_sensitivity
+from mnarcore.studies.settings import ModelSettings, SensitivitySettings, Settings
+
+
+@pytest.fixture
+def vary(as_table):
+    """The result, and its first sentences."""
+
+    def run(frame, outcome, terms=None, **choices):
+        sensitivity = SensitivitySettings(steps=1, splits=1, **choices)
+        settings = Settings(outcome=outcome, draws=3, model=ModelSettings(terms=terms), sensitivity=sensitivity)
+        table, settings = prepare(as_table(frame), settings)
+        result = run_sensitivity(table, settings)
+        return result, tipping(result, table)[0].text
+
+    return run
+
+
+@pytest.fixture
+def trial(rng):
+    frame = pd.DataFrame({"arm": np.tile(["control", "drug"], 200), "before": rng.normal(400, 40, 400).round()})
+    after = (frame.before + 25 * (frame.arm == "drug") + rng.normal(0, 30, 400)).round()
+    return frame.assign(after=after.mask(rng.random(400) < 0.3))
+
+
+def test_shifting_one_arms_dropouts_moves_the_effect_by_their_share(trial, vary):
+    result, text = vary(trial, "after", ("arm",), within="arm = drug")
+    share = trial.after[trial.arm == "drug"].isna().mean()
+    assert np.diff(result.curve.difference) == pytest.approx(share * np.diff(result.curve.value))
+    assert text.startswith("Not always") and "of after (where arm = drug) are up to" in text and " lower than" in text
+
+
+def test_a_missing_event_is_varied_by_arm_too(trial, vary):
+    frame = trial.assign(after=(trial.after > 410).astype(float).where(trial.after.notna()))
+    result, _ = vary(frame, "after", ("arm",), within="arm = drug")
+    assert result.perturbation == "slope" and np.diff(np.log(result.curve.odds_ratio)).min() > 0.15
+
+
+@pytest.mark.parametrize("name", ["spo2", "reading"])
+def test_a_saturation_never_passes_100(patients, vary, rng, name):
+    values = pd.Series(np.round(101 - rng.gamma(2, 2, 400))).clip(upper=100).mask(rng.random(400) < 0.6)
+    result, _ = vary(patients[["age", "hr"]].assign(**{name: values}), None, span=5)
+    assert result.curve["mean"].iloc[-1] == pytest.approx(values.fillna(100).mean(), abs=0.1)
+
+
+def test_a_shift_keeps_a_sum_and_leaves_what_follows_from_it(patients, vary):
+    frame, lost = patients.assign(pulse=patients.sbp - patients.dbp), patients.index < 100
+    frame = frame.assign(sbp=frame.sbp.mask(lost), pulse=frame.pulse.mask(patients.index < 60))
+    result, _ = vary(frame, "dbp", ("sbp", "pulse"), column="sbp", span=0.5)
+    assert np.diff(result.curve["mean"]) == pytest.approx(np.diff(result.curve.value) * 60 / 400, rel=0.02)
+    assert any(note.startswith("40 gaps in 'sbp' can be worked out") for note in result.notes)
+    # The outcome is their difference in every shifted row too, so that no regression is left to fit.
+    assert any("follows exactly" in note for note in result.notes)
+
+
+def test_no_tipping_point_is_claimed_of_an_estimate_that_is_blank(patients, vary):
+    frame = patients.assign(twice=2.0 * patients.hr, age=patients.age.mask(patients.index < 50))
+    _, text = vary(frame, "twice", ("hr", "age"))
+    assert text.startswith("That cannot be said") and "no tipping point" not in text
