@@ -37,6 +37,7 @@ def recipe(subject):
 def beside_a_registry(registry_file, registry_frame, quick, monkeypatch):
     monkeypatch.chdir(registry_file.parent)
     Path("mnarcore-settings.json").write_bytes(dump_settings(quick))
+    registry_frame[:10].to_csv("new.csv", index=False)
 
 
 # The architecture's examples change the registries, so each has a test of its own below.
@@ -45,6 +46,7 @@ def beside_a_registry(registry_file, registry_frame, quick, monkeypatch):
     [path for path in DOCUMENTS if examples(path, "python") and path != ARCHITECTURE],
     ids=lambda path: path.name,
 )
+@patch.dict(CLASSIFIERS)
 def test_python_examples_run(path):
     scope = {}
     for example in examples(path, "python"):
