@@ -42,6 +42,7 @@ class TableOne:
     declared: bool
     repeated: bool
     weighted: bool
+    conditional: list[str]
 
 
 def can_group(values: pd.Series) -> bool:
@@ -121,7 +122,9 @@ def describe_cohort(cohort: Cohort, completed: Sequence[pd.DataFrame], settings:
     columns = ["basis", "variable", "level", "group", "summary", *_FIGURES, "smd"]
     repeated = bool(table.the(Role.PATIENT)) and len(np.unique(table.groups)) < len(table.groups)
     facts = (len(completed), cohort.declared, repeated, bool(table.the(Role.WEIGHT)))
-    return TableOne(pd.DataFrame(records, columns=columns), by, labels, *facts)
+    return TableOne(
+        pd.DataFrame(records, columns=columns), by, labels, *facts, [n for n in terms if n in table.applies]
+    )
 
 
 def _differs(cohort: Cohort, gaps: pd.DataFrame, by: str | None) -> bool:

@@ -44,8 +44,8 @@ def conclusions(curve: pd.DataFrame, compared: Iterable[str] = ()) -> dict[str, 
     if "loss" in curve:
         found["loss"] = np.where(
             curve.loss < curve.trivial_loss,
-            "the classifier beats deciding the same for everyone",
-            "the classifier does no better than deciding the same for everyone",
+            "the classifier's loss is below that of deciding the same for everyone",
+            "the classifier's loss is not below that of deciding the same for everyone",
         ).tolist()
     return found
 

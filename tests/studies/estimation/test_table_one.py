@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mnarcore import InputError
-from mnarcore.report.sections.estimates.cohort import layout
+from mnarcore.report.sections.estimates.cohort import layout, table_one
 from mnarcore.studies.estimation.table_one import run_table_one
 from mnarcore.studies.settings import Settings
 
@@ -29,3 +29,10 @@ def test_figures_are_those_of_the_recorded_values_and_then_of_every_row(registry
 def test_a_measurement_makes_no_groups(registry):
     with pytest.raises(InputError, match="2 to 10 groups, and 'hr' has"):
         run_table_one(registry, Settings().set("table_one.by", "hr"))
+
+
+def test_a_footnote_says_to_how_many_a_variable_applies(patients, as_table):
+    smoker = patients.index < 100
+    frame = patients.assign(smoker=np.where(smoker, "yes", "no"), cigarettes_per_day=(patients.hr // 5).where(smoker))
+    result = run_table_one(table := as_table(frame), Settings(draws=2))
+    assert "their figures describe: cigarettes_per_day (100)." in table_one(result, table, "recorded")[1].text

@@ -118,7 +118,9 @@ def agreement(fitted: Estimates, table: Table) -> str:
 
 def about_means(result: Inference, table: Table) -> Text:
     means, rows = result.means, len(result.cohort.recorded)
-    text = f"{result.complete_rows:,} of the {rows:,} rows are complete."
+    response = result.cohort.response
+    aside = response is not None and result.cohort.table.lost([response.outcome]).any(axis=None)
+    text = f"{result.complete_rows:,} of the {rows:,} rows are complete{', the outcome aside' if aside else ''}."
     lead = "estimate" if result.cohort.declared else "mar_estimate"
     if (
         gaps := ((means.complete_case_estimate - means[lead]) / means.se).abs()

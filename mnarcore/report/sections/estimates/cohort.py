@@ -11,7 +11,7 @@ from mnarcore.report.sections.estimates.tables import ASSUMES
 from mnarcore.studies.estimation.estimates import ORDINARY, WITH_DOUBT
 from mnarcore.studies.estimation.table_one import IMPUTED, RECORDED, TableOne
 from mnarcore.tables import Table
-from mnarcore.tables.text import counted
+from mnarcore.tables.text import counted, listed
 
 _SUMMARIES = {"count": "n (%)", "mean": "mean (SD)", "median": "median (IQR)"}
 _SPACE = "\N{NO-BREAK SPACE}"
@@ -82,6 +82,12 @@ def table_one(result: TableOne, table: Table, basis: str) -> list[Block]:
         texts.append(
             f"{variable_name(table, str(result.by))} is blank in {counted(apart, 'row')}, counted under All alone."
         )
+    sizes_of = figures.drop_duplicates("variable").set_index("variable")
+    known = sizes_of.n + sizes_of.missing * (basis == RECORDED)
+    if partial := [
+        f"{variable_name(table, name)} ({known[name]:,.0f})" for name in result.conditional if known[name] < sizes[0]
+    ]:
+        texts.append(f"These apply to only some rows, which their figures describe: {listed(partial, 99)}.")
     if result.repeated:
         texts.append("The counts are of rows, and some patients have several.")
     if result.weighted:

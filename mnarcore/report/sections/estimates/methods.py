@@ -84,8 +84,16 @@ def _imputations(result: Inference, table: Table, cite: Cite) -> list[str]:
         told = (result.cohort.filler.imputer.mechanisms or {}).items()
         said = (f"{variable_name(table, name)} {mechanism_name(each).lower()}" for name, each in told if each != "auto")
         sentences.append(f"It took the following as given: {listed(said, 99)}.")
+    drivers = (result.cohort.filler.imputer.drivers or {}).items()
+    known = [
+        f"the gaps of {variable_name(table, name)} follow {listed((variable_name(table, n) for n in own), 99)}"
+        for name, own in drivers
+        if own
+    ]
     others = "used the complete cases" if result.ordinary else f"{second}, and another used the complete cases"
     sentences.append(f"A sensitivity analysis {others}.")
+    if known and not result.ordinary:
+        sentences.append(f"Where a value could bear on its own absence, we took it that {listed(known, 99)}.")
     joint = fitted is not None and any(len(fitted.rows_of(effect)) > 1 for effect in fitted.leading.joint)
     pooling = f"Estimates were pooled by Rubin's rules with small-sample degrees of freedom {cite('rubin')}"
     tests = f", and joint tests by the multivariate Wald method {cite('li')}" if joint else ""
