@@ -1,6 +1,6 @@
 """Means and the researcher's own model, from multiple imputations.
 
-Here, and nowhere else, the outcome is part of the imputation model: leaving it out would pull estimates towards no
+For estimates, and nowhere else, the outcome is part of the imputation model: leaving it out would pull estimates towards no
 effect. Nothing that predicts may use these imputations.
 """
 
