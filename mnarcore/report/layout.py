@@ -20,7 +20,7 @@ def is_caution(block: Block) -> bool:
 
 
 def render(table: Table, brief: list[Block], chapters: Chapters, appendices: Chapters) -> str:
-    """`brief` is the first page, whose cautions are gathered at its foot, each once."""
+    """`brief` is the first page, whose cautions are gathered at its top, each once."""
     numbers = count(1)
 
     def draw(figure: go.Figure) -> Markup:
