@@ -1,8 +1,8 @@
 """What the dictionary says of some variables, with the facts about each row that filling them needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,26 @@ class Context:
             beside=table.values[list(beside)],
             bounds={name: ends for name in columns if (ends := _bounds(table, name)) != (-np.inf, np.inf)},
             decimals={name: table.variables[name].decimals for name in columns},
+        )
+
+    def repeated(self, index: pd.Index, count: int) -> Self:
+        """For so many copies of these rows, one below another and numbered from 0. Each copy has its own patients."""
+        labels = np.tile(index, count)
+
+        def copies(facts: Any) -> Any:
+            return None if facts is None else facts.reindex(labels).reset_index(drop=True)
+
+        if (visits := copies(self.visits)) is not None:
+            visits["patient"] += np.arange(count).repeat(len(index)) * (visits["patient"].max() + 1)
+        return replace(
+            self,
+            gates=copies(self.gates),
+            limits={name: copies(each) for name, each in self.limits.items()},
+            substitutes={name: copies(each) for name, each in self.substitutes.items()},
+            doubted={name: copies(each.reindex(index, fill_value=False)) for name, each in self.doubted.items()},
+            visits=visits,
+            centre=copies(self.centre),
+            beside=copies(self.beside),
         )
 
     def limits_of(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:

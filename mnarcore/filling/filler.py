@@ -92,6 +92,13 @@ class Filler:
         with _quietly():
             return [self._obey(frame, draw) for draw in self.imputer.sample(self._inputs(frame)[0], count, **options)]
 
+    def stacked_sample(self, frame: pd.DataFrame, count: int, **options: Any) -> pd.DataFrame:
+        """The same draws, one below another. For many draws of a few rows, this is far quicker."""
+        with _quietly():
+            draws = pd.concat(self.imputer.sample(self._inputs(frame)[0], count, **options), ignore_index=True)
+        together = replace(self, context=self.context.repeated(frame.index, count))
+        return together._obey(frame.iloc[np.tile(np.arange(len(frame)), count)].reset_index(drop=True), draws)
+
     def interval(self, frame: pd.DataFrame, level: float) -> list[pd.DataFrame]:
         return [
             end.reindex(columns=frame.columns) for end in self.imputer.interval(self._inputs(frame)[0], level=level)

@@ -47,7 +47,7 @@ class Scorer:
 
     def drawn(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         """The completions, one below another, and their risks as an array of draws × rows."""
-        draws = pd.concat(self.drawer.sample(frame, RISK_DRAWS, alike=True), ignore_index=True)
+        draws = self.drawer.stacked_sample(frame, RISK_DRAWS, alike=True)
         inputs = self.preparation.terms(draws)
         if self.indicators:
             inputs = learning.with_indicators(inputs, pd.concat([self.preparation.gaps(frame)] * RISK_DRAWS))

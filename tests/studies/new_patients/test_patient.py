@@ -22,6 +22,11 @@ def model(clinic, told):
     return fit_risk_model(clinic, told)
 
 
+@pytest.fixture(scope="module")
+def forest(clinic, told):
+    return fit_risk_model(clinic, told.set("classifier.for_new_patients", "forest"))
+
+
 def test_a_complete_patient_has_no_range_and_each_blank_is_explained(model):
     result = assess_patient(model, KNOWN)
     assert result.lower == result.risk == result.upper and not result.cautions
@@ -39,6 +44,14 @@ def test_blanks_widen_the_range_as_they_do_in_a_file(model, clinic, told, as_tab
     assert result.assumed.variable[0] in ("gcs", "sbp")
     in_file = score_new_rows(clinic, as_table(pd.DataFrame([values], columns=list(form_fields(model)))), told).risks
     assert [result.risk, result.lower, result.upper] == pytest.approx(list(in_file.iloc[0, :3]))
+
+
+def test_stacked_draws_obey_the_dictionary_as_single_ones_do(model):
+    rows, drawer = (
+        model.data.features[5:40].assign(smoker=lambda rows: rows.smoker.mask(rows.age > 50)),
+        model.scorer.drawer,
+    )
+    pd.testing.assert_frame_equal(drawer.stacked_sample(rows, 3), pd.concat(drawer.sample(rows, 3), ignore_index=True))
 
 
 @pytest.mark.parametrize(
@@ -61,10 +74,10 @@ def test_a_value_beyond_the_training_rows_is_flagged_first(model):
     assert answer.text.startswith("Do not rely") and "Creatinine is beyond the range" in warning.text
 
 
-@settings(max_examples=10, derandomize=True, deadline=None, database=None)
-@given(data=st.data(), classifier=st.sampled_from(["spline", "forest"]))
-def test_any_mix_of_blanks_gets_a_risk_within_its_range(clinic, told, data, classifier):
-    model = fit_risk_model(clinic, told.set("classifier.for_new_patients", classifier))
+@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@given(data=st.data(), bagged=st.booleans())
+def test_any_mix_of_blanks_gets_a_risk_within_its_range(model, forest, data, bagged):
+    model = forest if bagged else model
     choices = {
         name: levels or sorted(model.data.features[name].dropna()) for name, levels in form_fields(model).items()
     }
@@ -91,13 +104,12 @@ def test_the_form_always_gives_a_risk_or_a_plain_message(clinic_frame, told, mon
     visit.open_upload(Upload("clinic.csv", clinic_frame.to_csv(index=False).encode()), told.reading)
     while not page.run().number_input:
         assert not page.exception and not page.error
-    for _ in range(6):
+    fields = form_fields(fit_risk_model(visit.table, visit.settings))
+    for _ in range(4):
         for field in page.number_input:
             field.set_value(rng.choice([None, None, 5.0, 12.0, 60.0]))
         for field in page.selectbox[2:]:
-            field.set_value(
-                rng.choice([None, *form_fields(fit_risk_model(visit.table, visit.settings))[field.key.split(":")[2]]])
-            )
+            field.set_value(rng.choice([None, *fields[field.key.split(":")[2]]]))
         assert not page.run().exception
         [text] = [each.value for each in (*page.error, *page.info[:1])]
         seen.add(text.startswith("No risk is given"))

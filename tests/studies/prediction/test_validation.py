@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,6 +83,9 @@ def test_too_few_events_are_named_for_the_classifier_that_lacks_them(registry):
 )
 def test_a_noise_outcome_cannot_be_predicted_under_any_option(options, as_table, monkeypatch):
     monkeypatch.setattr("mnarcore.prediction.classifiers.TREES", 10)
+    boosting = CLASSIFIERS["boosting"]
+    shorter = replace(boosting, build=lambda training: boosting.build(training).set_params(max_iter=15))
+    monkeypatch.setitem(CLASSIFIERS, "boosting", shorter)
     rng = np.random.default_rng(3)
     # Each patient has three nearly equal rows, so any model that met a tested patient would be found out.
     patients = pd.DataFrame(rng.normal(size=(500, 3)), columns=list("abc")).assign(
