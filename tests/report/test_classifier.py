@@ -104,3 +104,10 @@ def test_only_a_treatment_is_spoken_of_as_one(registry_frame, as_table, outcome,
     parts = (chapters.first_page, chapters.classification, chapters.details, chapters.clinical_value)
     text = said([block for part in parts for block in part(result, table, settings)]).replace(outcome, "")
     assert ("treat" in text.lower()) == treats == ("flag" not in text.lower())
+
+
+def test_the_first_page_names_the_classifiers_and_warns_of_their_faults(registry, result):
+    timid = replace(result, predictions=result.predictions.assign(risk=result.predictions.risk / 10))
+    _, models, *cautions = chapters.first_page(timid, registry, SETTINGS)
+    assert models.text.startswith("Logistic regression and logistic regression on splines predicted died = ")
+    assert ["too low on the whole" in each.text for each in cautions if each.kind == "caution"] == [False, True, True]

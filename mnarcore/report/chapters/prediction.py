@@ -3,7 +3,7 @@
 from mnarcore.dictionary import Described
 from mnarcore.figures.classification import threshold_name
 from mnarcore.figures.names import classifier_name, method_name, model_name, number
-from mnarcore.prediction.classifiers import find_classifier
+from mnarcore.prediction.classifiers import find_classifier, mid_sentence
 from mnarcore.report.blocks import Block, Chart, caution, heading, note
 from mnarcore.report.manuscript import Cite
 from mnarcore.report.sections import classifier, risk
@@ -36,9 +36,10 @@ def first_page(result: Classification, table: Table, settings: Settings) -> list
     method, kind = result.settings.methods[0], result.classifiers[0]
     if result.validation.kind == "centres" and (off := off_in(by_split(result, method, kind))):
         serious.append(f"{model_name(method, kind)} does not carry over to every centre. {off}")
+    models = listed(map(mid_sentence, result.classifiers), 99)
     return [
         answer,
-        note(f"The models predict {result.target.event}, and were tested on {tested_on(result)}."),
+        note(f"{models[0].upper()}{models[1:]} predicted {result.target.event}, tested on {tested_on(result)}."),
         *map(caution, serious),
     ]
 

@@ -25,6 +25,7 @@ from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table, completed_bytes, encode_outcome
 from mnarcore.tables.guesses import is_cut
 from mnarcore.tables.text import as_text, counted, fold, quoted
+from mnarcore.tables.writing.encoders import column_text
 
 # Rows can be alike by chance, and about as often as those of the first table are.
 _MORE_COPIES = 0.05
@@ -55,6 +56,12 @@ class ScoredRows:
     def to_bytes(self, suffix: str = ".csv", about: dict[str, str] | None = None) -> bytes:
         """Every row and column of the second file, followed by `risks`."""
         source, read = self.table._source, self.table.read
+        # Nothing is filled here, so a code for missing stays as it was recorded.
+        coded = {}
+        for name, values in read.frame.select_dtypes(float).items():
+            texts = column_text(source.cells.iloc[:, source.positions[name]]).set_axis(values.index)
+            coded[name] = values.fillna(pd.to_numeric(texts, errors="coerce").astype(float))
+        read = replace(read, frame=read.frame.assign(**coded))
         cells = pd.concat([source.cells, self.risks.set_axis(source.cells.index)], axis=1, ignore_index=True)
         source = replace(source, headers=[*source.headers, *self.headers], cells=cells)
         return completed_bytes(replace(read, _source=source), read.frame[[]], suffix=suffix, about=about)

@@ -123,7 +123,8 @@ def test_the_commands_keep_every_recorded_cell(clinic_frame, later, tmp_path, mo
     assert done.creatinine.max() < 10 and done.cigarettes.isna().equals(later.cigarettes.isna())
 
     assert main(["predict", *shared, "risks.xlsx", "--coefficients", "terms.csv"]) == 0
-    assert list(pd.read_excel("risks.xlsx"))[-5:-3] == ["risk", "new_risk"]
+    scored = pd.read_excel("risks.xlsx")
+    assert list(scored)[-5:-3] == ["risk", "new_risk"] and scored.creatinine.equals(later.creatinine)
     assert "knot" in pd.read_csv("terms.csv")
     assert "External validation" in capsys.readouterr().out
     assert main(["predict", *shared, "first.csv"]) == 2
