@@ -49,8 +49,9 @@ LOG_SCALE_PRIOR, ALPHA_PRIOR, BETA_PRIOR = (0.0, 3.0), (0.0, 5.0), (1.0, 0.3)
 LAMBDA_PRIOR, GAMMA_PRIOR = (0.0, 0.5), (0.0, 1.5)
 # Beyond the recorded range a masked tail may bend either way, by about as much as a logarithm, over this distance.
 TAIL_BEND, TAIL_SKEW, TAIL_SD, TAIL_WIDTH = 1.0, (0.5, 1.0), 0.7, 1.0
-# Beyond a sharp cut the log-odds of a gap are this much above those at it, which are left open, and within it below.
-CUT_LOG_SLOPE_PRIOR, CUT_INTERCEPT_PRIOR = (np.log(25), 0.4), (1.0, 2.0)
+# A sharp cut has a slope that no grid resolves, and is near the last value. Given any room, in these or in the share of
+# gaps by chance, the fit would turn back into a gradual loss.
+CUT_LOG_SLOPE_PRIOR, CUT_INTERCEPT_PRIOR, CUT_FLOOR_PRIOR = (np.log(50), 1e-3), (1.0, 0.7), (-5.0, 0.3)
 # A logarithm is about two standard deviations of bend; bumps only polish. A straight warp has next to none of either.
 BEND_SD, BUMP_SD, STRAIGHT_SD = 0.5, 0.1, 0.01
 # On the logit scale: about 1% of values go missing by chance, and the rate at the median is left to the data.
@@ -136,20 +137,26 @@ PRIOR_COLUMNS = 2.0
 # The chance that gaps follow the very combination that predicts the value, beside no, a few or all other columns. It
 # falls once the columns explain more than this share of the value: a weak prediction is easily matched by accident.
 MIMICRY, MIMICRY_IDENTIFICATION = np.array([0.2, 0.8, 0.0]), 0.05
+# Where all columns probably have an effect, any slope would do, and the pattern may earn no more than this.
+MOST_UNMEASURED = 1.0
 # Misfit grows with the rows as evidence does, so a column's shape is half believed at this many.
 TRUSTED_ROWS = 300
 # Its log Bayes factor is bounded, and more tightly below: real self-masked columns often fit badly too.
 LEAST_SHAPE, MOST_SHAPE = -1.0, 3.0
+# Other columns that drive the gaps also distort the recorded values' shape, which then counts for less.
+MOST_DRIVEN_SHAPE = 1.0
 # A shape alone proves nothing. It may count this much for each standard error by which the gaps' predictions lean its
 # way, after the first.
 SHAPE_PER_LEAN, LEAST_LEAN = 1.5, 1.0
+# It needs no such lean if the table's other columns give a curved warp less than this chance.
+SELDOM_CURVED = 0.1
 # The odds of a sharp cut against a gradual loss. It is tried if a twentieth of the values lie this near the end.
 CUT_ODDS, ABRUPT_END = 0.3, 0.4
 # The distance between the first two of these quantiles, over that between the last two, is about 0.3 at a cut and 1.2
 # in a normal tail. Within the first of STRAGGLE an end is abrupt, and beyond the second it is not.
 OUTERMOST, STRAGGLE = np.array([0.002, 0.05, 0.3]), (0.35, 0.6)
 # About one end in twenty is abrupt by nature, as adults' ages are. A worse fit can undo only so much of that evidence.
-ABRUPT_EVIDENCE, MOST_AGAINST_CUT = 3.0, 2.0
+ABRUPT_EVIDENCE, MOST_AGAINST_CUT = 3.0, 1.0
 # A few values often end abruptly by chance, so in a short column a cut needs this much more to set the filled values.
 SHORT_CUT = 3.0
 # A direction is fitted from this probability, in a short and in a long column; it is drawn from this one.

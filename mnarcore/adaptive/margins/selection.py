@@ -94,7 +94,7 @@ class SelectionModel:
             slope = (np.log(abs(hypothesis.slope) / self.grid.spread), constants.FIXED_SD)
             pairs += [constants.FIXED_FLOOR_PRIOR, constants.FIXED_INTERCEPT_PRIOR, gamma, slope]
         elif hypothesis.sharp:
-            pairs += [constants.CHANCE_FLOOR_PRIOR, constants.CUT_INTERCEPT_PRIOR, gamma, constants.CUT_LOG_SLOPE_PRIOR]
+            pairs += [constants.CUT_FLOOR_PRIOR, constants.CUT_INTERCEPT_PRIOR, held, constants.CUT_LOG_SLOPE_PRIOR]
         elif hypothesis.masked:
             slope = constants.DECLARED_LOG_SLOPE_PRIOR if hypothesis.declared else constants.LOG_SLOPE_PRIOR
             pairs += [constants.CHANCE_FLOOR_PRIOR, constants.INTERCEPT_PRIOR, gamma]

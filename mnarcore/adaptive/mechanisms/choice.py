@@ -15,7 +15,7 @@ from mnarcore.adaptive.margins.margin import Margin
 from mnarcore.adaptive.margins.measured import Doubt
 from mnarcore.adaptive.margins.selection import Hypothesis
 from mnarcore.adaptive.mechanisms import comparison
-from mnarcore.adaptive.mechanisms.comparison import WAYS, Masked, abruptness
+from mnarcore.adaptive.mechanisms.comparison import WAYS, Masked
 from mnarcore.adaptive.mechanisms.pattern import NONE, Pattern, read_pattern
 from mnarcore.adaptive.mechanisms.terms import Terms
 from mnarcore.progress import report
@@ -75,8 +75,9 @@ def choose_mechanisms(
             told = np.isin(own.column, declared[j].drivers) & ~own.square
             patterns[j] = read_pattern(cases[j].predicted, estimate.z[:, j], own, told, width)
         identified = [cases[j].predicted.identification(cases[j].ordinary) for j in examined]
-        evidence = np.array(list(map(comparison.pattern_evidence, patterns.values(), identified)))
-        large = np.array([problem.columns[j].large for j in examined])
+        columns = [problem.columns[j] for j in examined]
+        evidence = np.array(list(map(comparison.pattern_evidence, patterns.values(), columns, identified)))
+        large = np.array([column.large for column in columns])
         for j, row, posterior in zip(examined, evidence, comparison.posteriors(evidence, large), strict=True):
             report(progress, "Comparing mechanisms")
             cases[j] = _with_masked(problem, cases[j], patterns[j], posterior, declared[j])
@@ -123,11 +124,11 @@ def _with_masked(problem: Problem, case: _Case, pattern: Pattern, posterior: np.
     """With the fits for the direction that is declared, or that the pattern favours if it has a fair chance."""
     column = case.predicted.column
     hypothesis = declared.hypothesis or Hypothesis(WAYS[1 + int(posterior[1:].argmax())])
-    least = constants.LEAST_FITTED[int(column.large)]
+    least = 0 if comparison.shape_tells(column, case.margin) else constants.LEAST_FITTED[int(column.large)]
     if not (hypothesis.masked if declared.hypothesis else posterior[1:].max() >= least and column.own.any()):
         return case
     slope, others = pattern.best(hypothesis.direction)
-    if not (declared.hypothesis or pattern.identifies(hypothesis.direction) or abruptness(column, hypothesis)):
+    if not (declared.hypothesis or comparison.measurable(pattern, column, hypothesis.direction)):
         return case
     # Gaps without a pattern are not put down to two effects that cancel, and a fixed slope answers for the pattern.
     if hypothesis.slope or pattern.best("none")[1] == NONE:

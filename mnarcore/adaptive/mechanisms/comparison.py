@@ -58,9 +58,16 @@ def fit_masked(predicted: Predicted, margin: Margin, hypothesis: Hypothesis, lea
     odds = np.array([0, np.log(constants.CUT_ODDS) + abruptness(column, hypothesis)])[: len(forms)]
     # A poor fit may be the fault of the joint normal, so it counts only so far against a form.
     shape = np.maximum(support, max(constants.LEAST_SHAPE, support[0] - constants.MOST_AGAINST_CUT)) + odds
-    most = np.clip(constants.SHAPE_PER_LEAN * (lean - constants.LEAST_LEAN), 0, constants.MOST_SHAPE)
+    most = constants.MOST_DRIVEN_SHAPE if hypothesis.driven else constants.MOST_SHAPE
+    if not shape_tells(column, margin):
+        most = np.clip(constants.SHAPE_PER_LEAN * (lean - constants.LEAST_LEAN), 0, most)
     order = np.argsort(np.array([0, 0 if column.large else constants.SHORT_CUT])[: len(forms)] - support - odds)
     return Masked([fits[k] for k in order], softmax(shape)[order], min(float(logsumexp(shape)), most))
+
+
+def shape_tells(column: Column, margin: Margin) -> bool:
+    """Whether a skew is evidence in itself, as it is in a short table whose other columns are nearly all normal."""
+    return not column.large and margin.curved < constants.SELDOM_CURVED
 
 
 def _may_be_cut(column: Column, hypothesis: Hypothesis) -> bool:
@@ -82,7 +89,12 @@ def abruptness(column: Column, hypothesis: Hypothesis) -> float:
     return float(constants.ABRUPT_EVIDENCE * sureness * min(len(column.known) / constants.FEW_VALUES, 1))
 
 
-def pattern_evidence(pattern: Pattern, identification: float) -> np.ndarray:
+def measurable(pattern: Pattern, column: Column, way: str) -> bool:
+    """Whether the pattern can measure the value's part, or the values' abrupt end could show a cut."""
+    return pattern.identifies(way) or abruptness(column, Hypothesis(way)) > 0
+
+
+def pattern_evidence(pattern: Pattern, column: Column, identification: float) -> np.ndarray:
     """The log evidence for each of `WAYS`.
 
     Gaps that follow exactly the combination of columns that predicts a value leave the same pattern as the value
@@ -92,6 +104,9 @@ def pattern_evidence(pattern: Pattern, identification: float) -> np.ndarray:
     mimicry = constants.MIMICRY / (1 + (identification / constants.MIMICRY_IDENTIFICATION) ** 2)
     mimicked = logsumexp(pattern.evidence[1:], b=mimicry)
     evidence[0] = np.logaddexp(evidence[0], mimicked)
+    for k, way in enumerate(WAYS[1:], 1):
+        if not measurable(pattern, column, way):
+            evidence[k] = min(evidence[k], evidence[0] + constants.MOST_UNMEASURED)
     return evidence
 
 
