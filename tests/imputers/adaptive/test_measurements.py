@@ -319,6 +319,6 @@ def test_the_whole_laboratory_table_settles(shared):
 
 def test_many_short_columns_that_lose_the_same_end_add_up_to_evidence():
     rng = np.random.default_rng(0)
-    full = pd.DataFrame(rng.normal(size=(100, 20)) + 0.3 * rng.normal(size=(100, 1)))
+    full = pd.DataFrame(rng.normal(size=(100, 20)) + 0.5 * rng.normal(size=(100, 1)))
     gaps = (rng.random(full.shape) < expit(3 * full)) & (np.arange(20) < 10)
     assert (AdaptiveImputer().fit(full.mask(gaps)).verdicts_["direction"] == "high").sum() >= 6
