@@ -98,6 +98,14 @@ class Context:
         blanks = {name: ~where.fillna(True).astype(bool) for name, where in self.applies(frame).items()}
         return pd.DataFrame(blanks, index=frame.index).reindex(columns=frame.columns, fill_value=False)
 
+    def without_unasked(self, frame: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
+        """Blank again in the follow-up questions of a row with no answer at all: nothing says that they were put."""
+        if not self.conditions:
+            return completed
+        empty = self.near_their_limits(frame).isna().all(axis=1)
+        unasked = {name: empty & where.isna() for name, where in self.applies(frame).items()}
+        return completed.assign(**{name: completed[name].mask(rows) for name, rows in unasked.items()})
+
     def in_the_fit(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
         """False at the blanks that are neither gaps nor values: those that do not apply, and recorded ones in doubt."""
         found = {name: where.fillna(True).astype(bool) for name, where in self.applies(frame).items()}

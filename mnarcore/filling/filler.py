@@ -107,14 +107,37 @@ class Filler:
     def for_file(self, frame: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
         """Within the rules, with each score on a step, and blank where it is not known whether a cell applies."""
         completed = self._on_steps(frame, completed, [name for name in self.seen if name not in self.rules.book.names])
-        completed = self.rules.obeyed(self.context, frame, completed, all_or_nothing=not self._keeps_rules)
+        completed = self._within_rules(frame, completed, all_or_nothing=not self._keeps_rules)
         completed = self.rules.without_nameless(self.context, frame, completed)
         unknown = {name: where.isna() for name, where in self.context.applies(frame, completed).items()}
         return completed.assign(**{name: completed[name].mask(rows) for name, rows in unknown.items()})
 
     def rounded(self, frame: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
         """With the columns that rules tie rounded together, as they are recorded. The others can be rounded alone."""
-        return self.rules.obeyed(self.context, frame, completed, rounded=True)
+        return self._within_rules(frame, completed, rounded=True)
+
+    def _within_rules(self, frame: pd.DataFrame, completed: pd.DataFrame, **how: Any) -> pd.DataFrame:
+        """Rules work row by row, so a patient's constant is then taken from one row: the first that implies it."""
+        context, rules = self.context, self.rules
+        completed = rules.obeyed(context, frame, completed, **how)
+        constants = [name for name in self._constants(frame) if name in rules.book.names]
+        if context.visits is None or self.earlier_only or not constants:
+            return completed
+        visits, implied, fixed = self._visits_in_order(frame), rules.implied(context, frame), {}
+        for name in constants:
+            rows = implied[name][visits.index].sort_values(ascending=False, kind="stable").index
+            first = completed[name][rows].groupby(visits["patient"]).transform("first").reindex(frame.index)
+            fixed[name] = completed[name].mask(frame[name].isna() & completed[name].notna() & first.notna(), first)
+        return rules.obeyed(context, frame.assign(**fixed), completed.assign(**fixed), **how)
+
+    def _constants(self, frame: pd.DataFrame) -> list[str]:
+        """The columns with gaps that are the same in all of a patient's rows."""
+        same = (name for name, entry in self.context.entries.items() if entry.blank_means == Blank.SAME)
+        return [name for name in same if name in frame and frame[name].hasnans]
+
+    def _visits_in_order(self, frame: pd.DataFrame) -> pd.DataFrame:
+        assert self.context.visits is not None
+        return self.context.visits.reindex(frame.index).sort_values("time", kind="stable", na_position="first")
 
     def obey(self, frame: pd.DataFrame, completed: pd.DataFrame, held: str | None = None) -> pd.DataFrame:
         """A completed table whose estimates were changed, within its limits and rules again.
@@ -169,11 +192,10 @@ class Filler:
             # A model needs some centre for every row; the file's blank stays.
             completed[self._centre] = completed[self._centre].fillna(centres[0])
         if context.visits is not None:
-            visits = context.visits.reindex(frame.index).sort_values("time", kind="stable", na_position="first")
-            for name in (name for name, entry in context.entries.items() if entry.blank_means == Blank.SAME):
-                if name in frame and frame[name].hasnans:
-                    first = completed[name][visits.index].groupby(visits["patient"]).transform("first")
-                    completed[name] = completed[name].mask(frame[name].isna() & first.notna(), first)
+            visits = self._visits_in_order(frame)
+            for name in self._constants(frame):
+                first = completed[name][visits.index].groupby(visits["patient"]).transform("first")
+                completed[name] = completed[name].mask(frame[name].isna() & first.notna(), first)
         if not context.conditions:
             return completed
         completed = self._on_steps(frame, completed, list(context.gates))

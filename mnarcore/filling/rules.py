@@ -84,6 +84,11 @@ class TableRules:
         settled = book.settled(values, tables, given, held=kept, units=units)
         return self._written(completed, settled, np.isnan(values) & ~np.isnan(tables))
 
+    def implied(self, context: Context, frame: pd.DataFrame) -> pd.DataFrame:
+        """True at the cells that are recorded, or follow from recorded ones."""
+        known = self.book.known(self.matrix(context, frame), self._censoring(context, frame))
+        return pd.DataFrame(~np.isnan(known), frame.index, self.book.names)
+
     def without_nameless(self, context: Context, frame: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
         """Blank again where a measurement lies in a band for which the table has no word."""
         for rule in self.rules:
@@ -112,7 +117,8 @@ class TableRules:
                 if rule.both_ways:
                     flag = self.book.own(rule)[1]
                     code, said = flag.code(rule.level), self.book.cells(rule, tables)[:, 1]
-                    some |= np.abs(said - code) <= np.abs(said - flag.other_than(rule.level))
+                    others = [np.abs(said - other) for other in flag.levels.values() if other != code]
+                    some |= np.abs(said - code) <= np.min(others, axis=0)
                 small = np.isnan(values[:, j]) & (cells < least)
                 tables[small, j] = np.where(some | (2 * cells >= least), least, 0)[small]
         return tables

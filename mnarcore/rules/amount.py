@@ -8,7 +8,8 @@ import numpy as np
 from scipy.stats import hypergeom
 
 from mnarcore.rules.base import FALSE_ALARM, MIN_ROWS, Columns, Limits, Rows, Rule, is_borne_out, tolerated, unsaid
-from mnarcore.rules.columns import Column
+from mnarcore.rules.columns import FEW_LEVELS, Column
+from mnarcore.rules.steps import on_steps
 
 _LEAST_ROWS, _LEAST_AMOUNTS = 5, 3
 # Where the flag allows an amount, at least this share of the rows have one; elsewhere, at most that part of the share.
@@ -52,8 +53,8 @@ class ZeroUnless(Rule):
         if self.flag is None:
             return self
         flag = columns[1]
-        if len(flag.levels) != 2:
-            self._refuse(self.flag, "two answers, such as yes and no")
+        if not _can_flag(flag):
+            self._refuse(self.flag, "two answers, such as yes and no, or a few categories")
         if (level := flag.spelt(self.level) if self.level else flag.yes) not in flag.levels:
             self._refuse(self.flag, f"the value '{self.level}'" if self.level else "yes and no, or to be given a value")
         allowed = cells[(cells[:, 1] == flag.code(level)) & ~np.isnan(cells[:, 0]), 0]
@@ -62,25 +63,43 @@ class ZeroUnless(Rule):
     def broken(self, cells: np.ndarray, columns: Columns) -> np.ndarray:
         if self.flag is None:
             return np.zeros(len(cells), dtype=bool)
-        off, on = cells[:, 1] == columns[1].other_than(self.level), cells[:, 1] == columns[1].code(self.level)
+        off, on = np.isin(cells[:, 1], self._others(columns[1])), cells[:, 1] == columns[1].code(self.level)
         return (off & (np.abs(cells[:, 0]) > 0)) | (on & (cells[:, 0] == 0) & self.both_ways)
 
     def narrowed(self, lower: np.ndarray, upper: np.ndarray, columns: Columns) -> Limits:
         low, high = unsaid(lower)
         if self.flag is None:
             return low, high
-        off, on, known = columns[1].other_than(self.level), columns[1].code(self.level), lower[:, 1] == upper[:, 1]
-        low[known & (lower[:, 1] == off), 0] = high[known & (lower[:, 1] == off), 0] = 0
+        others, on, known = self._others(columns[1]), columns[1].code(self.level), lower[:, 1] == upper[:, 1]
+        off = (lower[:, 1] > on) | (upper[:, 1] < on)
+        low[off, 0] = high[off, 0] = 0
         low[lower[:, 0] > 0, 1] = high[lower[:, 0] > 0, 1] = on
         if self.both_ways:
             low[known & (lower[:, 1] == on), 0] = columns[0].precision
-            low[upper[:, 0] == 0, 1] = high[upper[:, 0] == 0, 1] = off
+            low[upper[:, 0] == 0, 1], high[upper[:, 0] == 0, 1] = min(others), max(others)
         return low, high
+
+    def derived(self, cells: np.ndarray, free: np.ndarray, columns: Columns) -> np.ndarray:
+        """Beside a known zero, the flag's commonest other level. Limits cannot shut out one in the middle."""
+        if not self.both_ways:
+            return cells
+        flag = columns[1]
+        usual = max(self._others(flag), key=lambda code: np.count_nonzero(flag.seen == code))
+        said = on_steps(flag.steps, cells[:, 1]) == flag.code(self.level)
+        wrong = free[:, 1] & ~np.isnan(cells[:, 1]) & said & ~free[:, 0] & (cells[:, 0] == 0)
+        return np.column_stack([cells[:, 0], np.where(wrong, usual, cells[:, 1])])
+
+    def _others(self, flag: Column) -> list[float]:
+        return [code for level, code in flag.levels.items() if level != self.level]
+
+
+def _can_flag(column: Column) -> bool:
+    return 2 <= len(column.levels) <= FEW_LEVELS and len(column.steps) > 0
 
 
 def find_amounts(rows: Rows) -> list[ZeroUnless]:
-    """For each column with many zeros, the yes/no that explains them best, or else whether they are a heap."""
-    flags = [j for j, column in enumerate(rows.columns) if len(column.levels) == 2]
+    """For each column with many zeros, the answer that explains them best, or else whether they are a heap."""
+    flags = [j for j, column in enumerate(rows.columns) if _can_flag(column)]
     found = []
     for j, column in enumerate(rows.columns):
         values = rows.values[:, j]
@@ -88,7 +107,7 @@ def find_amounts(rows: Rows) -> list[ZeroUnless]:
             continue
         if (values > 0).sum() < _LEAST_ROWS or len(np.unique(values[values > 0])) < _LEAST_AMOUNTS:
             continue
-        options = [option for k in flags if (option := _with_flag(rows, j, k, len(flags)))]
+        options = [option for k in flags if k != j and (option := _with_flag(rows, j, k, len(flags)))]
         if options:
             found.append(min(options, key=lambda option: option[0])[1])
         elif np.isnan(values).any() and _is_a_heap(values[~np.isnan(values)], column):
@@ -100,14 +119,14 @@ def _with_flag(rows: Rows, j: int, k: int, flags: int) -> tuple[float, ZeroUnles
     """The rule, and the share of the rows in which the flag does not tell whether there is an amount."""
     columns, given = (rows.columns[j], rows.columns[k]), rows.values[rows.values[:, j] > 0, k]
     counts = {level: np.count_nonzero(given == code) for level, code in columns[1].levels.items()}
-    if min(counts.values()) > tolerated(len(rows.values)):
+    if sum(counts.values()) - max(counts.values()) > tolerated(len(rows.values)):
         return None
     level, cells = max(counts, key=counts.__getitem__), rows.pair(j, k)
     on, some = cells[:, 1] == columns[1].code(level), cells[:, 0] > 0
     if len(cells) < MIN_ROWS or min(on.sum(), (~on).sum()) < _LEAST_ROWS:
         return None
     leaks, usual = int((some & ~on).sum()), some[on].mean()
-    chance = hypergeom.cdf(leaks, len(cells), some.sum(), (~on).sum()) * flags * len(rows.columns)
+    chance = hypergeom.cdf(leaks, len(cells), some.sum(), (~on).sum()) * flags * len(rows.columns) * (len(counts) - 1)
     if usual < _USUAL or leaks > min(tolerated(len(cells)), _LEAK * usual * (~on).sum()) or chance > FALSE_ALARM:
         return None
     rule = ZeroUnless(columns[0].name, columns[1].name, level, found=True).learnt(cells, columns)

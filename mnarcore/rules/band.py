@@ -34,6 +34,9 @@ class Cut(NamedTuple):
     closes: bool = False
 
 
+_COMA, _COMA_CUTS = {"gcs", "glasgow"}, (Cut(9.0), Cut(13.0))
+
+
 @dataclass(frozen=True)
 class Band(Rule):
     """`result` is the first of `levels` up to the first of `cuts`, and so on. A band with no name is None."""
@@ -216,8 +219,12 @@ def _is_coarse(values: np.ndarray) -> bool:
 
 
 def _with_convention(band: Band, cells: np.ndarray, columns: Columns) -> Band:
-    """A normal body mass index starts at 18.5, where the rows leave that open or nobody is recorded as underweight."""
-    if not _BMI.intersection(name_words(str(band.measurement))):
+    """Where the rows leave it open, a severe coma score ends at 8 and a normal body mass index starts at 18.5."""
+    words = name_words(str(band.measurement))
+    if _COMA.intersection(words) and len(band.cuts) == len(_COMA_CUTS):
+        usual = replace(band, cuts=_COMA_CUTS)
+        return usual if usual.broken(cells, columns).sum() <= band.broken(cells, columns).sum() else band
+    if not _BMI.intersection(words):
         return band
     if abs(band.cuts[0].value - _UNDERWEIGHT) < _NEAR_UNDERWEIGHT:
         usual = replace(band, cuts=(Cut(_UNDERWEIGHT), *band.cuts[1:]))

@@ -10,8 +10,9 @@ from mnarcore.rules.base import Columns, Limits, Rule
 from mnarcore.rules.columns import Column
 from mnarcore.rules.formula import Relation
 from mnarcore.rules.one_of import OneOf
+from mnarcore.rules.order import NoMoreThan
 from mnarcore.rules.search import in_order
-from mnarcore.rules.solver import Equation, reconcile
+from mnarcore.rules.solver import Equation, compromise, reconcile
 from mnarcore.rules.steps import inside, on_grid, on_steps, steps_within
 
 # Each rule is asked at most this often, on average, before the limits are taken as they stand.
@@ -43,10 +44,12 @@ class Rulebook:
         self._members = {rule: [self.names.index(name) for name in rule.columns] for rule in rules}
         chain = in_order([rule for rule in rules if rule.derives]) or []
         self._derivations = [*(rule for rule in rules if isinstance(rule, OneOf)), *chain]
-        formulas = [rule for rule in chain if isinstance(rule, Relation)]
+        self._formulas = formulas = [rule for rule in chain if isinstance(rule, Relation)]
         self._equations = [Equation(rule, self.names) for rule in formulas]
         self._results = {self._members[rule][0] for rule in chain}
         self._amounts = [self._members[rule][0] for rule in rules if isinstance(rule, ZeroUnless)]
+        self._flagged = [rule for rule in rules if isinstance(rule, ZeroUnless) and rule.both_ways]
+        self._often_tied = [rule for rule in rules if isinstance(rule, NoMoreThan) and rule.often_tied]
         self._scales = np.array([column.seen.std() or column.precision for column in self.columns])
         # A total may be a number that no row has yet; its items may not.
         self._computed = {self._members[rule][0] for rule in chain if rule.computes}
@@ -104,13 +107,25 @@ class Rulebook:
     def known(self, values: np.ndarray, given: Limits | None = None) -> np.ndarray:
         """The values, with every gap filled that follows from them."""
         lower, upper = self.limits(values, given)
-        return np.where(lower == upper, lower, np.nan)
+        return self._jointly(values, np.where(lower == upper, lower, np.nan), given)
 
-    def aligned(self, values: np.ndarray, tables: np.ndarray, held: Collection[int] = ()) -> np.ndarray:
-        """The estimates on their steps, with totals and classes worked out, and terms moved to meet a known total.
+    def aligned(self, values: np.ndarray, tables: np.ndarray) -> np.ndarray:
+        """Draws that, where they are `obeyed`, are draws from within the rules.
 
-        Nothing is cut at a limit, so a draw that is aligned and `obeyed` is a draw from within the rules.
+        None is cut at a limit, unless recorded rows pile up there too, as stays spent wholly in intensive care do.
         """
+        tables = self._worked_out(values, tables, ())
+        free = np.isnan(values) & ~np.isnan(tables)
+        free[:, [j for rule in self._derivations for j in self._members[rule]]] = False
+        for small, large in (self._members[rule] for rule in self._often_tied):
+            lowered = free[:, small] & (tables[:, small] > tables[:, large])
+            tables[lowered, small] = tables[lowered, large]
+            raised = free[:, large] & (tables[:, small] > tables[:, large])
+            tables[raised, large] = tables[raised, small]
+        return tables
+
+    def _worked_out(self, values: np.ndarray, tables: np.ndarray, held: Collection[int]) -> np.ndarray:
+        """The estimates on their steps, with totals and classes worked out, and terms moved to meet a known total."""
         tables = np.where(np.isnan(values), tables, values)
         free = np.isnan(values) & ~np.isnan(tables)
         movable = free & ~np.isin(np.arange(len(self.columns)), list(held))
@@ -154,7 +169,7 @@ class Rulebook:
         blank, limits = np.isnan(values) & np.isnan(tables), self.limits(values, given)
         if units is None:
             known = np.where((limits[0] == limits[1]) & ~blank, limits[0], np.nan)
-            result = self.aligned(known, tables, held)
+            result = self._worked_out(known, tables, held)
             rows = np.flatnonzero(~self.obeyed(known, result, limits))
             result = np.where(np.isnan(known), result.clip(*limits), result)
         else:
@@ -164,7 +179,37 @@ class Rulebook:
             result[rows] = self._one_by_one(
                 values[rows], np.where(np.isnan(values), tables, values)[rows], own, held, units
             )
-        return np.where(blank, np.nan, result) + 0.0
+        return self._jointly(values, np.where(blank, np.nan, result), given, held, units) + 0.0
+
+    def _jointly(
+        self,
+        values: np.ndarray,
+        tables: np.ndarray,
+        given: Limits | None,
+        held: Collection[int] = (),
+        units: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Mend, in place, the rows in which a cell taken from one formula breaks another, as rounded terms can."""
+        if len(self._equations) < 2:
+            return tables
+        free = np.isnan(values) & ~np.isnan(tables) & ~np.isin(np.arange(len(self.columns)), list(held))
+        movable = free & self._smooth & (self._units == 0)
+        movable[:, self._amounts] &= tables[:, self._amounts] != 0
+        broken = [
+            rule.broken(self.cells(rule, tables), self.own(rule)) & self.cells(rule, movable).any(axis=1)
+            for rule in self._formulas
+        ]
+        if not len(rows := np.flatnonzero(np.any(broken, axis=0))):
+            return tables
+        precisions = np.array([column.precision for column in self.columns])
+        tried = compromise(tables[rows], movable[rows], self._equations, self._scales, precisions)
+        for j, unit in enumerate(() if units is None else units):
+            tried[:, j] = np.where(movable[rows, j], on_grid(tried[:, j], unit), tried[:, j])
+        self._derive(tried, free[rows], [rule for rule in self._derivations if isinstance(rule, Band)])
+        lower, upper = self.bounds(values, given)
+        mended = self.obeyed(values[rows], tried, (lower[rows], upper[rows]))
+        tables[rows[mended]] = tried[mended]
+        return tables
 
     def _one_by_one(
         self,
@@ -185,7 +230,7 @@ class Rulebook:
             free = (lower < upper) & ~blank
             tables = np.where(free | blank, tables, lower)
             if j not in held:
-                self._derive(tables, free, self._derivations)
+                self._derive(tables, free, [*self._derivations, *self._flagged])
                 reconcile(tables, free, self._equations, self._scales)
             low, high, steps = lower[rows, j], upper[rows, j], self._steps[j]
             exactly = j in held or j in self._closed or units is not None
@@ -234,7 +279,7 @@ class Rulebook:
             value = on_grid(new[0], grid[j], *old)
             if rule.computes:
                 # Arithmetic outranks a class or an order that disagrees with it by more than rounding.
-                overruled = (low == high) & (np.abs(low - new[0]) > self.columns[j].precision)
+                overruled = (low == high) & ~np.isclose(low, new[0], 0, self.columns[j].precision)
                 widest = bounds[0][rows, j], bounds[1][rows, j]
                 value = np.where(overruled, on_grid(low.clip(*widest), grid[j], *widest), value)
             pinned = new[1] <= new[0] + slack

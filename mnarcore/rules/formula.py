@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -55,7 +56,7 @@ class Relation(Rule):
             for name, weight in pairs:
                 parts += [
                     "+" if weight > 0 else "-",
-                    (f"{abs(weight):.10g} * " if abs(weight) != 1 else "") + f"{name}",
+                    (f"{_written(abs(weight))} * " if abs(weight) != 1 else "") + f"{name}",
                 ]
             if self.constant:
                 place = 0 if parts[0] == "-" else len(parts)
@@ -101,6 +102,12 @@ class Relation(Rule):
     def derived(self, cells: np.ndarray, free: np.ndarray, columns: Columns) -> np.ndarray:
         value = self._own.solve(cells, 0)
         return np.column_stack([np.where(free[:, 0] & ~np.isnan(value), value, cells[:, 0]), cells[:, 1:]])
+
+
+def _written(weight: float) -> str:
+    """A third as 1/3."""
+    decimal, fraction = f"{weight:.10g}", Fraction(weight).limit_denominator(12)
+    return str(fraction) if len(decimal) > 10 and f"{float(fraction):.10g}" == decimal else decimal
 
 
 def parse_relation(formula: str, columns: Iterable[Hashable]) -> Relation:

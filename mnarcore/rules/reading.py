@@ -71,6 +71,8 @@ def _read(text: str, name: str, names: dict[str, Hashable], dates: Collection[Ha
     if dates and (parts := matched(r"@~=~@~[-−]~@(?:~\+~(\d+))?")) and column(parts[1]) in dates:
         return Duration(column(parts[0]), column(parts[2]), column(parts[1]), offset=int(parts[3] or 0))
     if parts := matched("@~(<=|≤|<|>=|≥|>)~@"):
+        if any(re.fullmatch(_NUMBER, side) and side not in names for side in parts[::2]):
+            raise ValueError("it must compare two columns. A column's own limits belong in the data dictionary")
         first, second = column(parts[0]), column(parts[2])
         return NoMoreThan(*((first, second) if parts[1][0] in "<≤" else (second, first)), strict=parts[1] in ("<", ">"))
     return None

@@ -20,6 +20,9 @@ _MAX_TERMS, _MAX_ITEMS = 8, 24
 _MAX_RESIDUAL = 0.12
 # A small difference of large terms would magnify their errors, so such a relation is solved for another member.
 _MAX_GAIN = 1.6
+# As a share of what rounding could explain: an error so small is the arithmetic's own.
+_EXACT = 1e-3
+_MAX_LOG_FACTOR = 100
 
 
 def find_formulas(rows: Rows) -> list[Relation]:
@@ -163,7 +166,13 @@ def _formulas(
         ):
             offsets = line[:, result] - line[:, others] @ weights
             slack = rounding[:, result] + rounding[:, others] @ np.abs(weights)
-            middle = np.exp(np.median(offsets)) if product else np.median(offsets)
+            centre = np.median(offsets)
+            if product and abs(centre) > _MAX_LOG_FACTOR:
+                continue
+            if (np.abs(offsets - centre) > _EXACT * slack).sum() <= tolerated(len(offsets)):
+                # Nothing was rounded, so rounding must not excuse a wrong constant, such as a lost "+ 1".
+                slack = _EXACT * slack
+            middle = np.exp(centre) if product else centre
             for constant in [float(product), *(float(_rounded(middle, digits)) for digits in (1, 3, 10))]:
                 error = np.abs(offsets - (np.log(constant) if product else constant))
                 holds = error <= slack

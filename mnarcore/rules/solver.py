@@ -8,7 +8,7 @@ import numpy as np
 if TYPE_CHECKING:
     from mnarcore.rules.formula import Relation
 
-_SWEEPS = 40
+_SWEEPS, _NEWTON_STEPS = 40, 15
 
 
 class Equation:
@@ -73,6 +73,33 @@ def reconcile(table: np.ndarray, free: np.ndarray, equations: list[Equation], sc
             table[rows, members] = cells
         if settled:
             break
+
+
+def compromise(
+    table: np.ndarray, free: np.ndarray, equations: list[Equation], scales: np.ndarray, precisions: np.ndarray
+) -> np.ndarray:
+    """The table with its `free` cells moved to suit all the equations at once, each within its own rounding.
+
+    This is Gauss-Newton with Lawson's weights, which tend to the least worst error.
+    """
+    table, emphasis = table.copy(), np.ones((len(table), len(equations)))
+    for step in range(_NEWTON_STEPS):
+        errors, slopes = np.zeros(emphasis.shape), np.zeros((*emphasis.shape, table.shape[1]))
+        for k, equation in enumerate(equations):
+            cells, members = table[:, equation.members], equation.members
+            with np.errstate(all="ignore"):
+                slope = equation.weights / (cells if equation.product else np.ones_like(cells))
+                slack = np.abs(slope) @ precisions[members]
+                error = ((np.log(cells) if equation.product else cells) @ equation.weights + equation.constant) / slack
+                usable = np.isfinite(error)
+                errors[:, k] = np.where(usable, error, 0)
+                slopes[:, k, members] = np.where(usable[:, None], slope / slack[:, None], 0)
+        if 2 * step > _NEWTON_STEPS:
+            emphasis *= np.abs(errors) + 0.01
+            emphasis /= emphasis.max(axis=1, keepdims=True)
+        root, spreads = np.sqrt(emphasis + 1e-6)[..., None], free * scales
+        table -= spreads * (np.linalg.pinv(root * slopes * spreads[:, None]) @ (root * errors[..., None]))[..., 0]
+    return table
 
 
 def _project(equation: Equation, cells: np.ndarray, scales: np.ndarray) -> np.ndarray:

@@ -107,7 +107,7 @@ def apply_filler(
         frame.assign(**{name: each[name] for name in tied if name in each})
         for each in ([settled[0], settled[0].assign(**settled[1])] if settled else [frame, frame])
     )
-    completed = fitted.for_file(exact, fitted.transform(exact))
+    completed = fitted.context.without_unasked(frame, fitted.for_file(exact, fitted.transform(exact)))
     return fitted, completed, fitted.rounded(coarse, completed)[tied]
 
 

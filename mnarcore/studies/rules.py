@@ -1,6 +1,9 @@
 """The rules of a table under the user's settings."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +11,10 @@ import pandas as pd
 
 from mnarcore.dictionary import Described
 from mnarcore.dictionary.entry import Kind, Role
+from mnarcore.errors import InputError
 from mnarcore.filling import Context
 from mnarcore.filling.rules import TableRules, Told, sheet_of
-from mnarcore.rules.base import Rows
+from mnarcore.rules.base import Rows, Rule
 from mnarcore.rules.finding import combined, declared_on
 from mnarcore.rules.reading import parse_rule
 from mnarcore.studies.settings import Settings
@@ -20,19 +24,33 @@ _NO_WITNESS = (Role.OUTCOME, Role.PATIENT, Role.CENTRE, Role.WEIGHT)
 
 def told_of_rules(table: Described, settings: Settings) -> Told:
     """The rules that the settings declare and drop. One that cannot be read, or that most rows break, is refused."""
-    assumptions, values = settings.assumptions, table.values
+    assumptions = settings.assumptions
     if not assumptions.use_relations:
         return Told(search=False)
-    dates = [name for name, kind in values.dtypes.items() if kind.kind == "M"]
     declared, dropped = (
-        tuple(parse_rule(text, values.columns, dates) for text in texts)
-        for texts in (assumptions.relations, assumptions.dropped_relations)
+        tuple(_read(text, table) for text in texts) for texts in (assumptions.relations, assumptions.dropped_relations)
     )
     named = table.whole.values[list(dict.fromkeys(name for rule in declared for name in rule.columns))]
     sheet = sheet_of(named, [name for name in named if table.dictionary[name].kind == Kind.SCORE], declared)
     rows = Rows(sheet.encode(named), sheet.columns, np.arange(len(named)))
     combined([declared_on(rule, rows) for rule in declared], [])
     return Told(declared, dropped)
+
+
+def _read(text: str, table: Described) -> Rule:
+    """Rules are shown with the columns' labels, so they may be typed with those too."""
+    columns = table.values.columns
+    dates = [name for name, kind in table.values.dtypes.items() if kind.kind == "M"]
+    try:
+        return parse_rule(text, columns, dates)
+    except InputError:
+        labels = Counter(variable.label for variable in table.variables.values())
+        names = {each.label: name for name, each in table.variables.items() if labels[each.label] == 1}
+        names |= {name: name for name in columns}
+        either = "|".join(map(re.escape, sorted(filter(None, names), key=len, reverse=True)))
+        with suppress(InputError):
+            return parse_rule(re.sub(rf"(?<!\w)({either})(?!\w)", lambda found: names[found[0]], text), columns, dates)
+        raise
 
 
 def context_with_witnesses(table: Described, told: Told, columns: Sequence[str]) -> Context:

@@ -78,3 +78,9 @@ def test_a_cut_that_the_rows_leave_open_is_round_or_the_usual_one(name, cut, exp
     values = values[(values < 18.4) | (values > 19)]
     table = pd.DataFrame({name: values, "build": np.array(["thin", "fit", "heavy"])[np.digitize(values, [cut, 25])]})
     assert found(table) == [f"build = band of {name}: thin < {expected} <= fit < 25 <= heavy"]
+
+
+def test_a_coma_score_that_no_row_has_goes_to_its_usual_class():
+    values = np.random.default_rng(0).choice([3, 5, 6, 7, 8, 10, 11, 12, 13, 14, 15], 200)
+    table = pd.DataFrame({"gcs": values, "injury": np.array(["bad", "middling", "mild"])[np.digitize(values, [9, 13])]})
+    assert found(table) == ["injury = band of gcs: bad < 9 <= middling < 13 <= mild"]

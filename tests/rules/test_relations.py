@@ -66,7 +66,7 @@ def test_a_bad_formula_is_explained(formula, cause):
         ("hr / sbp", 2, "x = hr / sbp"),
         ("weight / height**2", 1, "x = weight / height^2"),
         ("hr + sbp + dbp", 0, "x = hr + sbp + dbp"),
-        ("(sbp + 2 * dbp) / 3", 0, "x = 0.3333333333 * sbp + 0.6666666667 * dbp"),
+        ("(sbp + 2 * dbp) / 3", 0, "x = 1/3 * sbp + 2/3 * dbp"),
         ("weight", 0, "x = weight"),
     ],
 )

@@ -13,7 +13,7 @@ from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 from mnarcore.tables.text import counted, in_rows
 
-_SHOWN = 6
+_SHOWN, _RULES_SHOWN = 6, 15
 
 
 def cautions(look: LastLook, table: Table) -> list[Text]:
@@ -38,8 +38,8 @@ def support(line: pd.Series) -> str:
 def in_force(look: LastLook, table: Table) -> list[Text]:
     """A line for each rule."""
     lines = [f"Rule: {in_plain_names(table, line.words)} ({support(line)})." for line in look.rules.itertuples()]
-    if len(lines) > _SHOWN:
-        lines[_SHOWN - 1 :] = [" ".join(lines[_SHOWN - 1 :])]
+    if len(lines) > _RULES_SHOWN:
+        lines[_RULES_SHOWN - 1 :] = [" ".join(lines[_RULES_SHOWN - 1 :])]
     return items(lines)
 
 
