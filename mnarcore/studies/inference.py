@@ -1,7 +1,7 @@
 """Means and the researcher's own model, from multiple imputations.
 
-For estimates, and nowhere else, the outcome is part of the imputation model: leaving it out would pull estimates towards no
-effect. Nothing that predicts may use these imputations.
+For estimates, and nowhere else, the outcome is part of the imputation model: leaving it out would pull estimates
+towards no effect. Nothing that predicts may use these imputations.
 """
 
 from dataclasses import dataclass, field

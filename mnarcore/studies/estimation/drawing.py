@@ -1,4 +1,4 @@
-"""Multiple imputations that see the outcome, and that keep a model's curves and interactions."""
+"""Multiple imputations that see the outcome, and that keep a model's curves, interactions and hazard ratios."""
 
 import numpy as np
 import pandas as pd
@@ -30,11 +30,13 @@ def draw(
     with progress.stage(0 if fitted else 0.4, 1):
         if (
             model is None
-            or model.design.straight
+            or not model.needs_weighing
             or not frame[[*model.columns, model.response.outcome]].isna().any(axis=None)
         ):
             return filler.sample(frame, count), filler
-        wanted = min(max(_CANDIDATES, count), max(MOST_CELLS // frame.size, _FEWEST_CANDIDATES, count))
+        # For straight lines the candidates are nearly right already, so few are needed.
+        most = 0 if model.design.straight else min(_CANDIDATES, MOST_CELLS // frame.size)
+        wanted = max(most, _FEWEST_CANDIDATES, count)
         with progress.stage(0, 0.5):
             candidates = filler.sample(frame, wanted)
         with progress.stage(0.5, 1):

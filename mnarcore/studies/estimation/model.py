@@ -44,6 +44,11 @@ class Model:
     def kind(self) -> str:
         return self.response.kind
 
+    @property
+    def needs_weighing(self) -> bool:
+        """Whether the outcome as a column would flatten its estimates. The cumulative hazard does, by about a tenth."""
+        return self.kind == "cox" or not self.design.straight
+
     def sample(self, frame: pd.DataFrame, clusters: pd.Series | None = None, *, recorded: bool = False) -> Sample:
         """Every row of a completed table, or of the `recorded` one, with the terms' codes as `x`."""
         terms = (self.stand_ins.recorded if recorded else self.stand_ins.completed)(frame[self.columns])

@@ -59,3 +59,12 @@ def test_the_ordinary_estimate_leads_unless_a_mechanism_is_declared(registry, me
     assert f"{line.estimate:.2f}" != f"{line.mar_estimate:.2f}"
     assert tables.main_table(result, registry)[0].shown.iloc[0, 1].startswith(f"{line[lead]:.2f}")
     assert f"odds ratio {line[lead]:.2f}" in answer.headline(result, registry)[0].text
+
+
+def test_a_hazard_ratio_is_not_flattened(estimate, rng):
+    x, end = rng.normal(size=6000).round(2), rng.uniform(0, 2, 6000)
+    time = rng.exponential(np.exp(-1.2 * x))
+    frame = pd.DataFrame({"x": x, "days": np.ceil(365 * np.minimum(time, end)), "died": 1 * (time < end)})
+    gaps = frame.assign(x=frame.x.mask(rng.random(6000) < 0.2 + 0.4 * frame.died))
+    whole, imputed = (np.log(estimate(each, time="days", draws=4).estimates.estimate[0]) for each in (frame, gaps))
+    assert imputed == pytest.approx(whole, abs=0.08)

@@ -64,7 +64,7 @@ def _imputations(result: Inference, table: Table, cite: Cite) -> list[str]:
     sentences = [f"Missing values were multiply imputed from a joint model of {seen}."]
     if response is not None and result.cohort.table.lost([response.outcome]).any(axis=None):
         sentences.append("Missing outcomes were imputed too.")
-    if fitted is not None and not fitted.model.design.straight:
+    if fitted is not None and fitted.model.needs_weighing:
         sentences.append(
             f"Imputations were made compatible with the analysis model by weighted resampling {cite('bartlett')}."
         )
@@ -122,8 +122,8 @@ def about_draws(result: Inference, table: Table) -> list[Text]:
         suits = (
             f"These imputations saw the outcome, so never train a classifier on them. They suit a model of {outcome}"
         )
-        timed = result.cohort.response.hazard is not None
-        suits += f"{', a Cox model too,' * timed} on any of the variables, with straight lines"
+        cox = model is not None and model.kind == "cox"
+        suits += f"{', a Cox model too,' * cox} on any of the variables, with straight lines"
         suits += f" and {listed(shapes, 99)}" if shapes else " only"
     assumes = (
         "As you asked, they assume that the recorded data explain every gap."
@@ -132,6 +132,8 @@ def about_draws(result: Inference, table: Table) -> list[Text]:
         "value bears on its own absence. For ordinary draws, use --ignorable, or the switch on the Imputation page."
     )
     flatten = "name it first (--curves, --interaction, or on the Estimates page)"
+    if model is not None and model.kind != "cox" and model.response.hazard is not None:
+        flatten += ". A Cox model is best named too (--model cox)"
     return [
         note(f"{suits}. They would flatten any {'other ' * bool(shapes)}curve or interaction: {flatten}."),
         note(assumes),
