@@ -104,3 +104,15 @@ def test_a_family_history_is_no_outcome_and_a_two_valued_id_is_no_identifier(as_
     flags = {name: rng.integers(0, 2, 240) for name in ("atcd_décès_cardiaque", "id_consult", "mortalité_j30")}
     settings = guess_settings(as_table(patients.assign(**flags)))
     assert (settings.outcome, settings.columns[-2:]) == ("mortalité_j30", ("atcd_décès_cardiaque", "id_consult"))
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        *((name, "category") for name in ("ward", "service", "age_group", "duree_code")),
+        *((name, "ordered score") for name in ("ward_days", "jours_service", "diagnosis_count", "arm_cm")),
+    ],
+)
+def test_a_quantity_is_no_category_for_naming_where_it_was_counted(as_table, patients, rng, name, kind):
+    table = describe(as_table(patients.assign(**{name: rng.integers(0, 9, 240)})))
+    assert table.dictionary[name].kind == kind

@@ -13,11 +13,16 @@ _SCORES = word_set(
     "score scale echelle grade stage stade gcs glasgow nihss mrs rankin nyha asa iss ais sofa apache saps igs apgar "
     "ecog karnofsky karnof charlson killip likert education severity gravite"
 )
+_GROUPINGS = word_set("type category categorie code group groupe id")
 _CATEGORIES = word_set(
-    "race ethnicity ethnic ethnie origin origine type category categorie code group groupe arm bras cause mechanism "
-    "mecanisme region country pays marital religion occupation profession diagnosis diagnostic reason motif mode "
-    "method methode unit unite ward service genotype histology histologie id site siege location localisation sex "
-    "sexe gender"
+    "race ethnicity ethnic ethnie origin origine arm bras cause mechanism mecanisme region country pays marital "
+    "religion occupation profession diagnosis diagnostic reason motif mode method methode unit unite ward service "
+    "genotype histology histologie site siege location localisation sex sexe gender"
+)
+# Beside one of these, a category's name only says what was counted, as in ward_days.
+_QUANTITIES = word_set(
+    "minutes hours days weeks months years heures jours semaines annees duration duree delay delai length stay los "
+    "age count nb nombre circumference cm mm"
 )
 _CLOCK = word_set("time heure hhmm clock arrival arrivee onset")
 _TICKS = word_set("x ✓ ✔ ☑ √ * + coché coche")
@@ -100,7 +105,8 @@ def _of_numbers(entry: Entry, counts: pd.Series) -> Entry:
     if whole and len(codes) >= 2 and rows >= 3 * len(codes):
         if len(codes) == 2:
             return discrete("it holds only two codes", Kind.CATEGORY)
-        if words & _CATEGORIES and len(codes) <= 3 * _FEW_STEPS and codes[0] >= 0:
+        named = words & _GROUPINGS or (words & _CATEGORIES and not words & _QUANTITIES)
+        if named and len(codes) <= 3 * _FEW_STEPS and codes[0] >= 0:
             return discrete("it is named as a category, and holds a few codes", Kind.CATEGORY)
         if _are_arbitrary(counts):
             return discrete("its few codes are unevenly spaced, so they are no scale", Kind.CATEGORY)
