@@ -8,6 +8,7 @@ from mnarcore.rules.band import Band
 from mnarcore.rules.base import Rule
 from mnarcore.rules.formula import Relation
 from mnarcore.rules.one_of import OneOf, prevalences
+from mnarcore.rules.search import in_order
 from mnarcore.statistics.regression.design import Design
 from mnarcore.statistics.regression.fitting import independent_columns
 from mnarcore.studies.estimation.terms import codes_of
@@ -20,7 +21,9 @@ _ROWS_PER_COLUMN = 5
 def counted_twice(rules: TableRules, terms: list[str], kept: list[str]) -> tuple[dict[str, str], list[str]]:
     """The terms that a rule makes needless, each with the reason; and cautions on those that are `kept` even so."""
     gone, cautions = dict[str, str](), []
-    for rule in (rule for rule in rules.rules if rule.derives or isinstance(rule, OneOf)):
+    # A class goes before the total that it is a band of, or it would seem to follow from nothing.
+    derivations = in_order([rule for rule in rules.rules if rule.derives]) or []
+    for rule in (*reversed(derivations), *(rule for rule in rules.rules if isinstance(rule, OneOf))):
         members = _spare_first(rule, rules, terms)
         present = [name for name in members if name in terms and name not in gone]
         spare = next((name for name in members if name not in kept), None)

@@ -102,3 +102,9 @@ def test_copies_of_a_patient_do_not_narrow_an_interval(patients, estimate):
 def test_a_model_that_makes_no_sense_is_refused(patients, estimate, model, message):
     with pytest.raises(InputError, match=message):
         estimate(patients, **model)
+
+
+def test_a_band_of_a_computed_term_goes_with_it(patients, estimate):
+    shock = (patients.hr / patients.sbp).round(2)
+    result = estimate(patients.assign(shock=shock, shocked=np.where(shock >= 0.7, "yes", "no")))
+    assert list(result.estimates.term) == list(patients.columns.drop("died"))
