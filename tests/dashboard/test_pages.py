@@ -119,3 +119,11 @@ def test_a_model_is_chosen_from_menus_and_followed_by_the_sensitivity_page(regis
     page.session_state["visit"] = visit
     next(button for button in page.run().button if "tipping" in button.label).click()
     assert "for Systolic blood pressure, per 10 mmHg" in finished(page).info[0].value.replace("\\", "")
+
+
+def test_the_imputations_get_a_last_look_before_they_are_downloaded(registry_frame):
+    page = opened("estimates", registry_frame.assign(hr=registry_frame.hr.mask(registry_frame.index % 3 > 0)))
+    for path, value in {"draws": 2, "model.more_draws": False, "columns": ("hr", "sbp")}.items():
+        page.session_state["visit"].change(path, value)
+    page.session_state["estimates-tab"] = "Imputations"
+    assert any("More values are filled than recorded" in each.value for each in finished(page).warning)

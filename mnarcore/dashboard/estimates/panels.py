@@ -11,7 +11,7 @@ from mnarcore.dashboard.display import download, own_name, show
 from mnarcore.dashboard.visit import Visit
 from mnarcore.report.blocks import result_bytes
 from mnarcore.report.journal import journal_bytes
-from mnarcore.report.sections import inclusion
+from mnarcore.report.sections import inclusion, rules
 from mnarcore.report.sections.estimates import answer, charts, cohort, methods, tables
 from mnarcore.report.sections.imputation import imputer_notes
 from mnarcore.studies.estimation.table_one import can_group, describe_cohort
@@ -101,6 +101,7 @@ def _means(visit: Visit, result: Inference) -> None:
 def _imputations(visit: Visit, result: Inference) -> None:
     table = visit.table
     cost = [] if result.fitted is None else tables.precision(result.fitted, table)
+    show(table, *rules.of_draws(table, visit.settings, result.draws))
     show(table, *cost, *imputer_notes(result.model_notes, table), *methods.about_draws(result, table))
     name = own_name(table, "multiple imputations") + ".csv"
     download(
