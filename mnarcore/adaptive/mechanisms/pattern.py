@@ -55,8 +55,10 @@ class Pattern(NamedTuple):
         return float({"high": self.leans[0], "low": -self.leans[0], "both": self.leans[1]}[direction])
 
     def drivers(self, direction: str) -> tuple[int, ...]:
-        """The columns that have an effect of their own beside that direction, the largest first."""
-        slope, others = self.best(direction)
+        """The columns with a declared or an evident effect of their own beside that direction, the largest first."""
+        (slope, others), evidence = self.best(direction), logsumexp(self.evidence[direction == DIRECTIONS], axis=0)
+        if evidence[others] - evidence[NONE] < constants.MODERATE:
+            others = NONE
         effects, columns = self.effects[slope, others], self.terms.column
         sizes = {int(k): (effects * (columns == k) @ self.terms.values).std() for k in np.unique(columns[effects != 0])}
         ranked = sorted(sizes, key=lambda k: -round(sizes[k], 6))

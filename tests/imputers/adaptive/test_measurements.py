@@ -322,3 +322,9 @@ def test_many_short_columns_that_lose_the_same_end_add_up_to_evidence():
     full = pd.DataFrame(rng.normal(size=(100, 20)) + 0.5 * rng.normal(size=(100, 1)))
     gaps = (rng.random(full.shape) < expit(3 * full)) & (np.arange(20) < 10)
     assert (AdaptiveImputer().fit(full.mask(gaps)).verdicts_["direction"] == "high").sum() >= 6
+
+
+def test_gaps_by_chance_are_not_said_to_follow_a_column():
+    rng = np.random.default_rng(0)
+    full = pd.DataFrame(rng.normal(size=(500, 20)) + rng.normal(size=(500, 1)))
+    assert AdaptiveImputer().fit(full.mask(rng.random(full.shape) < 0.1)).verdicts_["driver"].isna().all()
