@@ -8,14 +8,16 @@ from mnarcore.report.sections.classifier.clinical import calibration_verdict
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.new_patients import fill_new_rows, score_new_rows
 from mnarcore.studies.new_patients.reading import read_second_file
+from mnarcore.studies.prediction.subgroups import require_groups
 from mnarcore.tables import Table, completed_bytes, filled_cells
 
 
 def classify(request: Request) -> Outcome:
     table, settings = request.table, request.settings
+    if column := settings.classifier.subgroups:
+        require_groups(table, column)
     result = run_classification(table, settings, request.runner)
     reference, model = settings.output.reference, (result.settings.methods[0], result.classifiers[0])
-    column = settings.classifier.subgroups
     blocks = [
         *classifier.headline(result, reference),
         *classifier.paper_tables(result),

@@ -10,9 +10,9 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 from mnarcore.errors import InputError
+from mnarcore.prediction.design import Standardiser
 from mnarcore.prediction.forest import Forest
 from mnarcore.prediction.splines import Splines
 
@@ -49,7 +49,7 @@ class Classifier:
 
 
 def _logistic(training: Training) -> BaseEstimator:
-    return make_pipeline(StandardScaler(), LogisticRegression(class_weight=training.class_weight, max_iter=1000))
+    return make_pipeline(Standardiser(), LogisticRegression(class_weight=training.class_weight, max_iter=1000))
 
 
 def _spline(training: Training) -> BaseEstimator:

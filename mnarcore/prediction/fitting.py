@@ -12,12 +12,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
 
 from mnarcore import progress
 from mnarcore.errors import InputError
 from mnarcore.prediction.classifiers import ROWS_PER_TREE, Classifier, Training
-from mnarcore.prediction.design import design_matrix, design_terms
+from mnarcore.prediction.design import Standardiser, design_matrix, design_terms
 from mnarcore.prediction.splines import Splines
 from mnarcore.prediction.splits import Rows, inner_folds
 from mnarcore.statistics.metrics import log_odds
@@ -69,7 +68,7 @@ class Model:
     @property
     def has_coefficients(self) -> bool:
         kinds = [type(step) for _, step in self.estimator.steps] if isinstance(self.estimator, Pipeline) else []
-        return kinds in ([StandardScaler, LogisticRegression], [Splines, StandardScaler, LogisticRegression])
+        return kinds in ([Standardiser, LogisticRegression], [Splines, Standardiser, LogisticRegression])
 
     def coefficients(self) -> pd.DataFrame:
         """Of a logistic model, in the variables' own units. The log-odds are the sum of the intercept and the terms.

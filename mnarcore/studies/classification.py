@@ -35,7 +35,8 @@ class Classification:
 
     `predictions` has a line per method, classifier, split and test row: its outcome, risk, decision, whether the row
     was complete, and its `row` in the table. The risk is NaN where the model cannot score the row. `scores` has a line
-    per method, classifier and split. `validation.names` says what each split was tested on.
+    per method, classifier and split. `validation.names` says what each split was tested on, as does `tested_on` in the
+    scores of a validation by a column.
     """
 
     settings: ClassifierSettings
@@ -128,7 +129,8 @@ def iter_classification(table: Table, settings: Settings, runner: Runner | None 
         lines = pd.concat(parts, ignore_index=True)
         lines.insert(2, "split", split)
         predictions.append(lines)
-        scores.append(score_predictions(lines, chosen.cost_ratio))
+        part = {"tested_on": validation.names[split - 1]} if validation.column else {}
+        scores.append(score_predictions(lines, chosen.cost_ratio).assign(**part))
         yield Classification(
             settings=chosen,
             predictions=pd.concat(predictions, ignore_index=True),

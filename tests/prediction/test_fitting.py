@@ -82,3 +82,13 @@ def test_any_scikit_learn_classifier_can_be_added(cohort):
     for key, estimator, message in (("forest", LinearSVC(), "own classifiers"), ("x", LinearSVC, "an instance")):
         with pytest.raises(InputError, match=message):
             add_classifier(key, estimator)
+
+
+@pytest.mark.parametrize("key", ["logistic", "spline"])
+def test_one_training_patient_cannot_turn_a_risk_round(cohort, key):
+    train, known, *_ = cohort
+    case = train.pulse[known == 1].sub(90).abs().idxmin()
+    train = train.assign(unmeasured=(train.index == case).astype(float))
+    model = fit_model(Recipe(CLASSIFIERS[key]), train, known)
+    usual, alike = model.risk(train.loc[[case, case]].assign(unmeasured=[0.0, 1.0]))
+    assert usual < alike < 2.7 * usual

@@ -46,6 +46,7 @@ def test_a_large_difference_is_called_one_and_a_single_split_gives_no_verdict(re
     assert "Better than Column mean: Low rank (shrinkage) + logistic regression on splines." in text
     single = run_classification(registry, SETTINGS.set("classifier.splits", 1))
     assert set(evaluation.paired_differences(single, "mean").verdict) == {"no interval"}
+    assert "95%" not in said(classifier.between_classifiers(single, "mean"))
     assert "no clear difference" not in said(
         [*classifier.headline(single, "mean"), *classifier.differences(single, "mean")]
     )
@@ -61,7 +62,13 @@ def test_intervals_widen_with_the_number_of_comparisons(registry, result):
 
 @pytest.mark.parametrize(
     ("slope", "shift", "words"),
-    [(1.9, 0, "too close to the average"), (0.5, 0, "too extreme"), (1, 1, "too low"), (1, 0, "about face value")],
+    [
+        (1.9, 0, "too close to the average"),
+        (0.5, 0, "too extreme"),
+        (1, 1, "too low"),
+        (-0.5, 0, "no guide"),
+        (1, 0, "about face value"),
+    ],
 )
 def test_calibration_opens_with_its_verdict(result, slope, shift, words):
     rng = np.random.default_rng(0)
@@ -79,6 +86,12 @@ def test_a_fault_that_chance_could_explain_is_neither_certain_nor_approved(resul
     lines = lines.assign(risk=[0.3] * 10 + [0.7] * 10, outcome=[1] * 2 + [0] * 10 + [1] * 8, row=range(20))
     for copies in (1, 20):
         assert "may be off: on the test rows they are too close" in verdict(result, pd.concat([lines] * copies))
+
+
+def test_a_certain_fault_does_not_vouch_for_a_doubtful_one(result):
+    lines = result.predictions.query("method == 'mean' and classifier == 'logistic'")[:40]
+    lines = lines.assign(risk=[0.05] * 20 + [0.2] * 20, outcome=[1] * 8 + [0] * 21 + [1] * 11, row=range(40))
+    assert verdict(result, lines).partition(".")[0].endswith("on the test rows they are too low on the whole")
 
 
 @pytest.mark.parametrize("decision", ["weights", "tuned"])

@@ -15,9 +15,9 @@ from mnarcore.prediction.decisions import DECISIONS
 from mnarcore.report.blocks import result_bytes
 from mnarcore.studies.new_patients.model import RiskModel, fit_risk_model
 from mnarcore.studies.outcomes import prehospital
+from mnarcore.studies.prediction.subgroups import why_no_groups
 from mnarcore.studies.prediction.target import target_of
 from mnarcore.studies.prediction.validation import can_split_by
-from mnarcore.studies.selection import is_usable
 
 _SWITCHES = {
     "indicators": "Tell the classifiers which values were missing",
@@ -74,8 +74,8 @@ def of_comparison(visit: Visit) -> None:
 
 
 def of_subgroups(visit: Visit) -> str | None:
-    table, others = visit.table, (visit.settings.outcome, visit.settings.patient_id, *visit.table.blocked)
-    columns = [name for name in table.frame if name not in others and is_usable(table.values[name])]
+    table = visit.table
+    columns = [name for name in table.frame if name not in table.blocked and not why_no_groups(table, name)]
     return _column(visit, "Groups", "classifier.subgroups", "Complete or not", columns)
 
 

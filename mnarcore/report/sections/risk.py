@@ -66,11 +66,13 @@ def about_model(model: RiskModel) -> str:
     extras = {"missingness indicators": chosen.indicators, "tuning": chosen.tune, "recalibration": chosen.recalibrate}
     added = listed([name for name, used in extras.items() if used])
     straight = " It follows straight lines, and so cannot see that a value is dangerous at both ends."
+    level = " A value beyond the training rows may get no other risk than the most extreme one among them."
+    shape = {"logistic": straight, "spline": level, "forest": level, "boosting": level}.get(model.classifier, "")
     drawn = "" if model.drawn_by == model.method else f", drawn by {method_name(model.drawn_by)}"
     return (
         f"The model is {mid_sentence(model.classifier)}{f' with {added}' * bool(added)}, after "
         f"{method_name(model.method)}, fitted on {counted(len(model.data.outcome), 'row')}."
-        f"{straight * (model.classifier == 'logistic')} A risk comes from the filled values, as in the validation. Its "
+        f"{shape} A risk comes from the filled values, as in the validation. Its "
         f"range holds 90% of the risks over {RISK_DRAWS} plausible sets of the missing values{drawn}, and the risk "
         "itself; it leaves out the uncertainty of the classifier."
     )
@@ -144,6 +146,8 @@ def scored(result: ScoredRows) -> list[Block]:
         text += f" In {counted(crossing, 'row')}, the missing values could put it on the other side."
     if warned := int((risks.cautions != "").sum()):
         text += f" The column of cautions has an entry for {counted(warned, 'row')}."
+    if any(each.rows is None or each.count > len(risks) / 2 for each in result.cautions):
+        text = f"Do not rely on these risks before reading the cautions below. {text}"
     blocks = [finding(text), *about_rows(result.cautions), *map(caution, model.notes), note(about_model(model))]
     if result.headers != list(risks):
         blocks.append(note(f"The file has such a name already, so the new columns are {quoted(result.headers)}."))
@@ -156,6 +160,7 @@ def external_validation(result: ScoredRows) -> list[Block]:
         return [caution(result.unvalidated)] if result.unvalidated else []
     model, auc = result.model, performance(found).set_index("measure").loc["auc"]
     ends = interval(*(fixed(100 * auc[name], 1) for name in ("estimate", "lower", "upper")))
+    of_both_kinds = 0 < found.incomplete_rows < found.rows
     return [
         heading("External validation"),
         finding(against_no_model(found)),
@@ -165,7 +170,7 @@ def external_validation(result: ScoredRows) -> list[Block]:
             f"with its 95% interval is {ends}. The file's outcomes had no part in the risks."
         ),
         *calibration(found, model.classifier),
-        *subgroups(found, model.method, model.classifier, result.table, None),
+        *(subgroups(found, model.method, model.classifier, result.table, None) if of_both_kinds else []),
     ]
 
 

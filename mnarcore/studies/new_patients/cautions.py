@@ -10,6 +10,7 @@ from mnarcore.dictionary import Described
 from mnarcore.dictionary.entry import Kind
 from mnarcore.dictionary.inclusion import meets
 from mnarcore.filling import Filler
+from mnarcore.prediction.design import RARE_ROWS
 from mnarcore.tables.text import as_text, counted
 
 _MOST_NAMED = 5
@@ -50,6 +51,20 @@ def new_levels(name: str, recorded: pd.Series, cells: pd.Series) -> list[Caution
     if len(found) > _MOST_NAMED:
         return [Caution(f"'{name}' has a category, such as '{as_text(found[0])}', {fate}", cells)]
     return [Caution(f"'{name}' is '{as_text(level)}', {fate}", cells & (recorded == level)) for level in found]
+
+
+def rare_levels(table: Described, values: pd.DataFrame, learnt: pd.DataFrame) -> Iterator[Caution]:
+    """Categories whose risk rests on a few training rows."""
+    for name, known in learnt.items():
+        if known.dtype == "category" or table.dictionary[name].kind in (Kind.CATEGORY, Kind.YES_NO):
+            counts = known.value_counts()
+            rare = counts.index[(counts < RARE_ROWS) & counts.index.isin(values[name])].tolist()
+            for some in [rare] if len(rare) > _MOST_NAMED else ([level] for level in rare):
+                what = f"is '{as_text(some[0])}'," if len(some) == 1 else "has a category"
+                yield Caution(
+                    f"'{name}' {what} which under {RARE_ROWS} training rows have, so the model knows little of it",
+                    values[name].isin(some),
+                )
 
 
 def beyond_training(values: pd.DataFrame, learnt: pd.DataFrame) -> Iterator[Caution]:

@@ -10,6 +10,7 @@ import pandas as pd
 from mnarcore import progress
 from mnarcore.catalogue.prediction import FITTING
 from mnarcore.dictionary import Described
+from mnarcore.dictionary.entry import Role
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler
 from mnarcore.prediction.fitting import Model, Recipe, fit_model
@@ -31,12 +32,16 @@ _ROWS_AT_ONCE = 1000
 
 @dataclass(frozen=True)
 class Scorer:
-    """`drawer` gives plausible completions. They make the range, and have no part in the risk."""
+    """`drawer` gives plausible completions. They make the range, and have no part in the risk.
+
+    `centres` are those of the training rows, in order, if the centre is a predictor.
+    """
 
     preparation: Preparation
     drawer: Filler
     model: Model
     indicators: bool
+    centres: pd.Series | None = None
 
     def under(self, rows: NewRows) -> "Scorer":
         drawer = replace(self.drawer, context=rows.context)
@@ -48,6 +53,11 @@ class Scorer:
     def drawn(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         """The completions, one below another, and their risks as an array of draws × rows."""
         draws = self.drawer.stacked_sample(frame, RISK_DRAWS, alike=True)
+        if (centres := self.centres) is not None:
+            # Imputers give an unknown centre the commonest one, in every draw.
+            turns = ((np.arange(RISK_DRAWS) + 0.5) / RISK_DRAWS * len(centres)).astype(int).repeat(len(frame))
+            unknown = np.tile(frame[centres.name].isna(), RISK_DRAWS)
+            draws[centres.name] = draws[centres.name].mask(unknown, centres.iloc[turns].set_axis(draws.index))
         inputs = self.preparation.terms(draws)
         if self.indicators:
             inputs = learning.with_indicators(inputs, pd.concat([self.preparation.gaps(frame)] * RISK_DRAWS))
@@ -139,6 +149,8 @@ def fit_risk_model(table: Table, settings: Settings, runner: Runner | None = Non
     notes = learning.cautions(data, np.arange(len(data.outcome)), (key,), chosen.indicators)
     if not preparation.filler.imputer.converged_:
         notes.append("The imputer stopped before converging.")
+    centre = table.the(Role.CENTRE)
+    centres = data.features[centre].dropna().sort_values() if centre in preparation.taught else None
     return RiskModel(
         settings=chosen,
         target=target_of(table, settings),
@@ -146,7 +158,7 @@ def fit_risk_model(table: Table, settings: Settings, runner: Runner | None = Non
         drawn_by=drawn_by,
         notes=tuple(note for note in notes if "every split" not in note),
         positive=str(settings.positive),
-        scorer=Scorer(preparation, drawer, model, chosen.indicators),
+        scorer=Scorer(preparation, drawer, model, chosen.indicators, centres),
         table=table,
         data=data,
     )

@@ -74,6 +74,7 @@ def assess_patient(model: RiskModel, values: Mapping[str, Any]) -> PatientRisk:
     (lower,), (upper,) = range_of(risk, risks)
     said = [
         *rows.cautions,
+        *cautions.rare_levels(model.table, row, model.data.features),
         *cautions.against_rules(scorer.drawer, row),
         *cautions.outside_inclusion(model.table, rows.table),
     ]

@@ -14,7 +14,7 @@ from mnarcore.studies.new_patients import cells
 from mnarcore.tables import Question, ReadOptions, Table, read_table
 from mnarcore.tables.assembly import assemble
 from mnarcore.tables.options import as_code
-from mnarcore.tables.text import fold, in_rows, listed, quoted
+from mnarcore.tables.text import fold, in_rows, listed, name_words, quoted
 from mnarcore.tables.typing.units import CONVERSIONS, TwoUnits, find_two_units
 from mnarcore.tables.writing.encoders import column_text
 
@@ -79,10 +79,16 @@ def read_like(first: Described, new: Table, needed: list[str], optional: Iterabl
     )
 
 
+def likely_name(name: str, spare: Iterable[str]) -> str | None:
+    """The one of these that is spelt most like it, accents and punctuation aside. It is a hint, and never a match."""
+    plain = {"".join(name_words(own)): own for own in spare}
+    found = get_close_matches("".join(name_words(name)), plain, n=1, cutoff=0.7)
+    return plain[found[0]] if found else None
+
+
 def _lacking(new: Table, absent: list[str], matched: set[str]) -> str:
-    spare = {fold(own): own for own in new.frame if own not in matched}
-    close = [(name, get_close_matches(fold(name), spare, n=1, cutoff=0.7)) for name in absent]
-    hints = [f"'{spare[found[0]]}' may be '{name}'" for name, found in close if found]
+    spare = [own for own in new.frame if own not in matched]
+    hints = [f"'{near}' may be '{name}'" for name in absent if (near := likely_name(name, spare))]
     return (
         f"{new.name} lacks {quoted(absent, 20)}, which the first table's model needs. "
         + (f"Its {listed(hints)}. " if hints else "")

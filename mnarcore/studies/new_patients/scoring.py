@@ -17,7 +17,7 @@ from mnarcore.studies.classification import Classification
 from mnarcore.studies.new_patients import cautions
 from mnarcore.studies.new_patients.cautions import Caution
 from mnarcore.studies.new_patients.model import RiskModel, Scorer, fit_risk_model
-from mnarcore.studies.new_patients.reading import own_name, read_like
+from mnarcore.studies.new_patients.reading import likely_name, own_name, read_like
 from mnarcore.studies.new_patients.rows import NewRows, described, read_new_rows, with_gates
 from mnarcore.studies.prediction.learning import lost
 from mnarcore.studies.prediction.validation import Validation, few_to_validate
@@ -35,7 +35,8 @@ _MORE_COPIES = 0.05
 class ScoredRows:
     """`risks` has `risk`, `risk_lower`, `risk_upper` and `cautions` for each row of the second `table`.
 
-    `validation` is there if that has enough outcomes. If it has too few, `unvalidated` says so.
+    `validation` is there if that has enough outcomes. If it has too few, or seems to have them under another
+    name, `unvalidated` says so.
     """
 
     model: RiskModel
@@ -94,6 +95,7 @@ def score_new_rows(table: Table, new: Table, settings: Settings, runner: Runner 
     with progress.stage(0.4, 1):
         [risks] = run_tasks(Scorer.with_ranges, [task], runner, "Scoring the new rows")
     said = [Caution("The model was learnt from synthetic data")] * model.table.synthetic + rows.cautions
+    said += cautions.rare_levels(model.table, rows.features, model.data.features)
     said += cautions.against_rules(scorer.drawer, rows.features)
     try:
         validation, unvalidated = _validate(model, new, rows, risks["risk"]), None
@@ -120,7 +122,10 @@ def _outcome(model: RiskModel, new: Table, name: str) -> tuple[pd.Series, list[s
 
 def _validate(model: RiskModel, new: Table, rows: NewRows, risk: pd.Series) -> Classification | None:
     name = str(model.table.the(Role.OUTCOME))
-    if (own := own_name(new, name)) is None or new.frame[own].isna().all():
+    own = own_name(new, name)
+    if own is None and (near := likely_name(name, [each for each in new.frame if not own_name(model.table, each)])):
+        raise InputError(f"The file has no '{name}', so the risks are not validated. If '{near}' is that, rename it.")
+    if own is None or new.frame[own].isna().all():
         return None
     outcome, notes = _outcome(model, new, name)
     tested = outcome.notna()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.dictionary import Described
-from mnarcore.dictionary.entry import Kind
+from mnarcore.dictionary.entry import Kind, Role
 from mnarcore.errors import InputError
 from mnarcore.prediction.splits import MIN_PER_CLASS
 from mnarcore.statistics import metrics
@@ -30,11 +30,25 @@ def by_split(result: Classification, method: str, classifier: str) -> pd.DataFra
     return _scores(result, lines, pd.Categorical.from_codes(lines.split - 1, result.validation.names))
 
 
+def why_no_groups(table: Described, column: str) -> str | None:
+    entry = table.dictionary[column]
+    if entry.role == Role.PATIENT or not is_usable(table.values[column]):
+        return "holds text, identifiers or dates"
+    # Within groups that the outcome makes, the risks of even a perfect model look wrong.
+    if entry.role == Role.OUTCOME:
+        return "is the outcome"
+    return "gives the outcome away" if entry.gives_away else None
+
+
+def require_groups(table: Described, column: str) -> None:
+    require_settled(table, [column])
+    if why := why_no_groups(table, column):
+        raise InputError(f"'{column}' {why}, so it gives no subgroups.")
+
+
 def by_column(result: Classification, method: str, classifier: str, table: Described, column: str) -> pd.DataFrame:
     """By a category's levels, or a measurement's thirds. The rows that lack it are a group too."""
-    require_settled(table, [column])
-    if not is_usable(table.values[column]):
-        raise InputError(f"'{column}' holds text, identifiers or dates, so it gives no subgroups.")
+    require_groups(table, column)
     lines = result.models[method, classifier]
     return _scores(result, lines, _groups(table, column).loc[lines.row].array)
 

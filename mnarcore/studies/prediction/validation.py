@@ -21,6 +21,7 @@ _TIMES = word_set(
 )
 _MOST_CENTRES, _GROUPS_OF_CENTRES = 50, 10
 _FEW_EVENTS_IN_A_CENTRE = 10
+_SMALL_CENTRE = 50
 _YEARS = (1950, 2100)
 
 
@@ -50,6 +51,7 @@ def plan_splits(table: Described, settings: Settings, data: Labelled) -> tuple[V
         raise InputError(f"'{name}' has fewer than two values among the rows with an outcome, so it cannot split them.")
     is_time, known = _is_time(table, name, column.dropna()), column.notna().to_numpy()
     tests = _later_period(column) if is_time else _centres(table, name, column)
+    tests, notes = (tests, []) if is_time else _with_small_centres_joined(name, tests, data.outcome)
     splits = [held_out(tested, known, data.patients) for tested in tests.values()]
     for label, (train, _) in zip(tests, splits, strict=True):
         if (rarer := np.bincount(data.outcome[train], minlength=2).min()) < MIN_PER_CLASS:
@@ -57,7 +59,8 @@ def plan_splits(table: Described, settings: Settings, data: Labelled) -> tuple[V
                 f"Without the patients whose '{name}' is '{label}', the rarer outcome has {counted(rarer, 'row')} to "
                 f"learn from, and at least {MIN_PER_CLASS} are needed."
             )
-    notes = [] if known.all() else [f"Left out for having no '{name}': {counted((~known).sum(), 'row')}."]
+    if not known.all():
+        notes.append(f"Left out for having no '{name}': {counted((~known).sum(), 'row')}.")
     if any(len(train) + len(test) < known.sum() for train, test in splits):
         notes.append(
             f"Some patients have rows under several values of '{name}'. None is trained on where it is tested."
@@ -137,3 +140,23 @@ def _centres(table: Described, name: str, column: pd.Series) -> dict[str, np.nda
     by_size = np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")
     groups = [by_size[start::_GROUPS_OF_CENTRES] for start in range(_GROUPS_OF_CENTRES)]
     return {f"Group {count} ({len(each)} centres)": np.isin(codes, each) for count, each in enumerate(groups, 1)}
+
+
+def _with_small_centres_joined(
+    name: str, tests: dict[str, np.ndarray], outcome: np.ndarray
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Every part weighs the same, so one with a handful of patients would bring its noise into every figure."""
+    rarer = outcome == np.argmin(np.bincount(outcome))
+    events = {label: int(rarer[rows].sum()) for label, rows in tests.items()}
+    small = [label for label, rows in tests.items() if rows.sum() < _SMALL_CENTRE and events[label] < MIN_PER_CLASS]
+    parts = {label: rows for label, rows in tests.items() if label not in small}
+    count = min(_GROUPS_OF_CENTRES, sum(events[label] for label in small) // (2 * MIN_PER_CLASS))
+    count = count or int(sum(events[label] for label in small) >= MIN_PER_CLASS)
+    if not small or len(parts) + count < 2:
+        return tests, []
+    # Dealt out by size, as in `_centres`.
+    by_size = sorted(small, key=lambda label: -tests[label].sum())
+    for start in range(count):
+        parts[f"Small centres, group {start + 1}"] = np.any([tests[each] for each in by_size[start::count]], axis=0)
+    fate = f"left out together, in {counted(count, 'group')}" if count else "only trained on"
+    return parts, [f"Too small to be tested alone, and so {fate}: {quoted(small)} of '{name}'."]

@@ -13,6 +13,7 @@ from mnarcore.report.sections.risk import new_patient
 from mnarcore.studies.new_patients import score_new_rows
 from mnarcore.studies.new_patients.model import fit_risk_model
 from mnarcore.studies.new_patients.patient import assess_patient, form_fields
+from mnarcore.studies.settings import Settings
 
 KNOWN = {"age": 50, "sex": 1, "injury": "burn", "gcs": 12, "sbp": 115, "creatinine": 1.0, "smoker": "no"}
 
@@ -115,3 +116,20 @@ def test_the_form_always_gives_a_risk_or_a_plain_message(clinic_frame, told, mon
         seen.add(text.startswith("No risk is given"))
         assert text.startswith("No risk is given") or "The risk of died" in text
     assert seen == {True, False}
+
+
+def test_an_unknown_centre_widens_the_range_and_a_rare_category_is_named(as_table):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"hospital": rng.choice(["north", "south"], 300, p=[0.7, 0.3]), "marker": rng.normal(size=300)}
+    )
+    frame["ward"] = ["burns"] * 4 + ["medical", "surgical"] * 148
+    frame["died"] = rng.binomial(1, np.where(frame.hospital == "north", 0.1, 0.6))
+    model = fit_risk_model(as_table(frame), Settings(outcome="died"))
+    north, south, unknown = (
+        assess_patient(model, {"hospital": each, "marker": 0, "ward": "medical"}) for each in ("north", "south", None)
+    )
+    assert (unknown.lower, unknown.upper) == pytest.approx((north.risk, south.risk)) and not unknown.cautions
+    assert unknown.assumed.chance[0] == pytest.approx(0.7, abs=0.1)
+    [caution] = assess_patient(model, {"marker": 0, "ward": "burns"}).cautions
+    assert caution.startswith("'ward' is 'burns', which under 10 training rows have")

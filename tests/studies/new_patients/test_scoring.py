@@ -6,6 +6,7 @@ import pytest
 
 from mnarcore import InputError, read_table
 from mnarcore.cli import main
+from mnarcore.report.sections.risk import scored
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.new_patients import fill_new_rows, score_new_rows
 from mnarcore.studies.new_patients.reading import OpenQuestion
@@ -167,3 +168,11 @@ def test_the_boxes_of_an_unopened_form_are_unknown_as_in_the_first_table(as_tabl
     for row, unknown in ((0, True), (unticked, False)):
         result = fill_new_rows(as_table(frame), as_table(frame.loc[[row]]), Settings(method="mean"))
         assert result.imputation.values.history___1.isna().item() == unknown
+
+
+def test_a_respelt_outcome_is_named_and_another_unit_leads_the_answer(score, later):
+    result = score(later[:20].rename(columns={"died": "Díed?"}).assign(sbp=later.sbp / 7.5))
+    assert result.validation is None and "If 'Díed?' is that" in result.unvalidated
+    assert scored(result)[0].text.startswith("Do not rely on these risks")
+    plain = score(later[:20].drop(columns="died"))
+    assert plain.unvalidated is None and scored(plain)[0].text.startswith("Every row")

@@ -129,3 +129,20 @@ def test_splines_beat_straight_lines_in_intensive_care(shared):
     scores = run_classification(table, settings).scores
     auc = scores.groupby("classifier").auc.mean()
     assert scores.split.max() == 4 and auc["spline"] >= auc["logistic"] + 0.02
+
+
+@pytest.mark.parametrize(("small", "parts"), [(1, []), (6, ["Small centres, group 1"])])
+def test_a_handful_of_patients_is_no_split_of_its_own(hospitals, as_table, small, parts):
+    frame = hospitals.frame.astype({"hospital": "str"})
+    frame.loc[: 6 * small - 1, "hospital"] = [f"annex {letter}" for letter in "abcdef"[:small] for _ in range(6)]
+    frame.loc[: 6 * small - 1, "died"] = [1, 0, 0, 0, 0, 0] * small
+    result = run_classification(as_table(frame), chosen(validate_by="hospital"))
+    assert result.scores.tested_on.tolist() == ["north", "south", "west", *parts]
+    assert len(result.predictions) == 1200 - 6 * (not parts)
+    assert any(note.startswith("Too small") and "'annex a'" in note for note in result.notes)
+
+
+def test_the_outcome_makes_no_subgroups(hospitals):
+    table, settings = prepare(hospitals, chosen())
+    with pytest.raises(InputError, match="is the outcome"):
+        subgroups.by_column(run_classification(table, settings), "mean", "logistic", table, "died")

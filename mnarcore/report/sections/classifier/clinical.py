@@ -61,17 +61,18 @@ class Verdict(NamedTuple):
 def _faults(slope: float, intercept: float) -> list[str]:
     found = {
         "too close to the average (high risks are understated, and low ones overstated)": slope > _FAIR_SLOPES[1],
-        "too extreme (high risks are overstated, and low ones understated)": slope < _FAIR_SLOPES[0],
+        "too extreme (high risks are overstated, and low ones understated)": 0 < slope < _FAIR_SLOPES[0],
+        "no guide (the outcome is no commoner where they are higher)": slope <= 0,
         "too low on the whole": intercept > _FAIR_INTERCEPT,
         "too high on the whole": intercept < -_FAIR_INTERCEPT,
     }
     return [fault for fault, holds in found.items() if holds]
 
 
-def _beyond_chance(line: Any) -> bool:
-    """Whether a fault stands, with the figures that chance could explain taken as right."""
+def _beyond_chance(line: Any) -> list[str]:
+    """The faults that stand, with the figures that chance could explain taken as right."""
     slope = line.slope if abs(line.slope - 1) > _USUAL * line.slope_se else 1
-    return bool(_faults(slope, line.intercept if abs(line.intercept) > _USUAL * line.intercept_se else 0))
+    return _faults(slope, line.intercept if abs(line.intercept) > _USUAL * line.intercept_se else 0)
 
 
 def _with_interval(value: float, se: float, sign: str = "") -> str:
@@ -88,9 +89,11 @@ def calibration_verdict(result: Classification, classifier: str) -> Verdict:
     few = min(once.sum(), len(once) - once.sum()) < EVENTS_TO_VALIDATE
     if wrong:
         shared = [fault for fault in faults[wrong[0]] if all(fault in faults[method] for method in wrong)]
+        if sure := {fault for line in scores.itertuples() for fault in _beyond_chance(line)}:
+            shared = [fault for fault in shared if fault in sure]
         after = "" if len(wrong) == len(faults) else f" after {listed(map(method_name, wrong), 3)}"
         how = f": on the test rows they are {', and '.join(shared)}" if shared else ""
-        if any(_beyond_chance(line) for line in scores.itertuples()):
+        if sure:
             text = f"Do not take the risks from {name} at face value{after}{how}."
         else:
             text = f"The risks from {name} may be off{after}{how}. There are too few events to be sure."

@@ -104,10 +104,15 @@ def _difference_grid(title: str, paired: pd.DataFrame, names: dict[str, list[str
     return Grid(title, shown, paired)
 
 
-def _widened(count: int) -> str:
-    if count == 1:
-        return "The intervals are 95% ones"
-    return f"Each measure's {count} intervals are widened so that all hold together 95% of the time (Bonferroni)"
+def _on_intervals(result: Classification, paired: pd.DataFrame) -> str:
+    if paired.lower.isna().all():
+        return "An interval needs more splits."
+    if (count := (paired.measure == "loss").sum()) == 1:
+        return f"The 95% intervals {_allowing(result)}."
+    return (
+        f"Each measure's {count} intervals are widened so that all hold together 95% of the time (Bonferroni), and "
+        f"{_allowing(result)}."
+    )
 
 
 def differences(result: Classification, reference: str) -> list[Block]:
@@ -125,7 +130,7 @@ def differences(result: Classification, reference: str) -> list[Block]:
         _difference_grid(f"Differences from {method_name(reference)}", paired, names),
         note(
             f"Each method meets the reference on the same test rows and with the same classifier{but}. "
-            f"{_widened(len(loss))}, and {_allowing(result)}."
+            f"{_on_intervals(result, paired)}"
         ),
     ]
 
@@ -143,5 +148,5 @@ def between_classifiers(result: Classification, reference: str) -> list[Block]:
     }
     return [
         _difference_grid(f"Differences between classifiers, after {method_name(method)}", paired, names),
-        note(f"{_widened(len(loss))}."),
+        note(_on_intervals(result, paired)),
     ]

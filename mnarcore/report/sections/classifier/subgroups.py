@@ -47,7 +47,10 @@ def _on_ranking(scores: pd.DataFrame) -> str:
         if usable.auc[high] - usable.auc[low] > needed * np.hypot(errors[low], errors[high])
     ]
     if not pairs:
-        return f"No group's patients are ranked clearly worse than another's: the AUC is {span(100 * usable.auc, 1)}."
+        some = "No" if len(usable) == len(scores) else f"Of the {len(usable)} groups with enough events to compare, no"
+        return (
+            f"{some} group's patients are ranked clearly worse than another's: the AUC is {span(100 * usable.auc, 1)}."
+        )
     low, high = (usable.loc[each] for each in max(pairs, key=lambda pair: usable.auc[pair[1]] - usable.auc[pair[0]]))
     return (
         f"The model ranks patients clearly worse in '{low.group}' than in '{high.group}': the AUC is "
