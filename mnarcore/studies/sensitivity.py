@@ -19,7 +19,7 @@ from mnarcore.filling.rules import TableRules
 from mnarcore.prediction.decisions import fit_decider
 from mnarcore.statistics.metrics import score
 from mnarcore.statistics.regression.design import Effect, Line
-from mnarcore.studies.estimation.cohort import METHOD, Cohort
+from mnarcore.studies.estimation.cohort import METHOD, SHIFT_THE_OUTCOME, Cohort
 from mnarcore.studies.estimation.drawing import draw
 from mnarcore.studies.estimation.model import Model
 from mnarcore.studies.estimation.pooled import FIRTH, lines_of, pool, pool_means
@@ -172,7 +172,8 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     frame, model, effects = cohort.frame, cohort.model, _followed_effects(cohort.model, settings, column)
     if column not in frame or (model is not None and column == model.response.time):
         raise InputError(f"'{column}' is not imputed for this model, so it cannot be varied.")
-    within, notes = None if chosen.within is None else bind(table.whole, chosen.within), list(cohort.notes)
+    within = None if chosen.within is None else bind(table.whole, chosen.within)
+    notes = [note for note in cohort.notes if column != settings.outcome or not note.endswith(SHIFT_THE_OUTCOME)]
     rows = pd.Series(True, frame.index) if within is None else meets(cohort.table, within).fillna(False).astype(bool)
     values = np.arange(-chosen.steps, chosen.steps + 1) * chosen.span / chosen.steps
     perturbation = chosen.perturbation if can_shift(cohort.table, column) else "slope"

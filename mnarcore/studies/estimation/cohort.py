@@ -19,6 +19,7 @@ from mnarcore.studies.settings import Settings
 from mnarcore.tables.text import counted
 
 METHOD = "adaptive"
+SHIFT_THE_OUTCOME = ": shift the outcome in the sensitivity analysis."
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,6 @@ def _design_notes(table: Described, response: Response | None) -> list[str]:
     if response is not None and (blank := int(table.lost([response.outcome]).sum().iloc[0])):
         notes.append(
             f"The outcome is missing in {counted(blank, 'row')}, and is drawn in each imputation. No data can show "
-            "that those who dropped out fared like the others: shift the outcome in the sensitivity analysis."
+            f"that those who dropped out fared like the others{SHIFT_THE_OUTCOME}"
         )
     return notes
