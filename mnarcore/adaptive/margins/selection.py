@@ -86,8 +86,8 @@ class SelectionModel:
         for side in (-1, 1):
             heavy = -constants.TAIL_BEND * np.clip(side * skew + constants.TAIL_SKEW[0], 0, constants.TAIL_SKEW[1])
             tail = (heavy, constants.TAIL_SD) if hypothesis.curved else (0.0, constants.STRAIGHT_SD)
-            # A fixed slope that is too gentle for the pattern would make up for it with an absurd tail.
-            pairs.append(tail if side in SIDES[hypothesis.direction] and not hypothesis.slope else held)
+            # A fixed slope, or a wrong split between both extremes, would be made up for with an absurd tail.
+            pairs.append(tail if SIDES[hypothesis.direction] == (side,) and not hypothesis.slope else held)
         pairs += [constants.ALPHA_PRIOR, constants.BETA_PRIOR, constants.LAMBDA_PRIOR if hypothesis.driven else held]
         gamma = constants.GAMMA_PRIOR if hypothesis.driven else held
         if hypothesis.slope:
