@@ -94,6 +94,16 @@ def test_a_certain_fault_does_not_vouch_for_a_doubtful_one(result):
     assert verdict(result, lines).partition(".")[0].endswith("on the test rows they are too low on the whole")
 
 
+@pytest.mark.parametrize(("visits", "is_off"), [(1, True), (20, False)])
+def test_a_groups_risks_are_judged_by_its_patients_and_not_their_visits(registry, result, visits, is_off):
+    lines = result.predictions.query("method == 'mean' and classifier == 'logistic'")[:1].loc[
+        lambda one: one.index.repeat(200)
+    ]
+    lines = lines.assign(risk=0.2, outcome=[1] * 60 + [0] * 140, row=range(200), complete=True)
+    tested = replace(result, predictions=lines, patients=pd.Series(np.arange(200) // visits))
+    assert ("too low" in classifier.subgroups(tested, "mean", "logistic", registry, None)[0].text) == is_off
+
+
 @pytest.mark.parametrize("decision", ["weights", "tuned"])
 def test_net_benefit_is_that_of_the_decisions(registry, decision):
     chosen = ClassifierSettings(

@@ -72,8 +72,8 @@ def _scores(result: Classification, lines: pd.DataFrame, groups: pd.Categorical)
     records = []
     for name, part in lines.groupby(groups, observed=True):
         patients, once = result.patients.loc[part.row].to_numpy(), part.drop_duplicates("row")
-        record = {"group": name, "rows": len(once)}
-        if len(np.unique(patients)) >= SMALLEST_GROUP:
+        record = {"group": name, "rows": len(once), "patients": len(np.unique(patients))}
+        if record["patients"] >= SMALLEST_GROUP:
             outcome, risk, treat = (part[each].to_numpy() for each in ("outcome", "risk", "treat"))
             _, lower, upper = np.clip(
                 metrics.over_patients(*metrics.auc_parts(outcome, risk), patients).interval(), 0, 1
@@ -81,7 +81,7 @@ def _scores(result: Classification, lines: pd.DataFrame, groups: pd.Categorical)
             events = int(once.outcome.sum())
             record |= {"events": events, "observed": outcome.mean(), "predicted": risk.mean()}
             record |= metrics.score(outcome, risk, treat, result.settings.cost_ratio)
-            if min(events, len(once) - events) >= MIN_PER_CLASS:
+            if min(len(np.unique(patients[outcome == each])) for each in (0, 1)) >= MIN_PER_CLASS:
                 record |= {"lower": lower, "upper": upper}
         records.append(record)
-    return pd.DataFrame(records, columns=["group", *_COLUMNS])
+    return pd.DataFrame(records, columns=["group", *_COLUMNS, "patients"])

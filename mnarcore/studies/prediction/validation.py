@@ -146,13 +146,12 @@ def _with_small_centres_joined(
     name: str, tests: dict[str, np.ndarray], outcome: np.ndarray
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """Every part weighs the same, so one with a handful of patients would bring its noise into every figure."""
-    rarer = outcome == np.argmin(np.bincount(outcome))
-    events = {label: int(rarer[rows].sum()) for label, rows in tests.items()}
-    small = [label for label, rows in tests.items() if rows.sum() < _SMALL_CENTRE and events[label] < MIN_PER_CLASS]
+    # By rows: to set apart the centres with many events would make the risks there look too low.
+    small = [label for label, rows in tests.items() if rows.sum() < _SMALL_CENTRE]
     parts = {label: rows for label, rows in tests.items() if label not in small}
-    count = min(_GROUPS_OF_CENTRES, sum(events[label] for label in small) // (2 * MIN_PER_CLASS))
-    count = count or int(sum(events[label] for label in small) >= MIN_PER_CLASS)
-    if not small or len(parts) + count < 2:
+    events = int(sum((np.bincount(outcome[tests[label]], minlength=2) for label in small), np.zeros(2)).min())
+    count = min(_GROUPS_OF_CENTRES, events // _FEW_EVENTS_IN_A_CENTRE) or int(events >= MIN_PER_CLASS)
+    if count >= len(small) or len(parts) + count < 2:
         return tests, []
     # Dealt out by size, as in `_centres`.
     by_size = sorted(small, key=lambda label: -tests[label].sum())

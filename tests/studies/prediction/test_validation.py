@@ -142,6 +142,12 @@ def test_a_handful_of_patients_is_no_split_of_its_own(hospitals, as_table, small
     assert any(note.startswith("Too small") and "'annex a'" in note for note in result.notes)
 
 
+def test_centres_are_not_set_apart_for_their_events(hospitals, as_table):
+    frame = hospitals.frame[:300].assign(hospital=[f"site {number % 20}" for number in range(300)])
+    names = run_classification(as_table(frame), chosen(validate_by="hospital")).validation.names
+    assert len(names) > 5 and all(name.startswith("Small centres") for name in names)
+
+
 def test_the_outcome_makes_no_subgroups(hospitals):
     table, settings = prepare(hospitals, chosen())
     with pytest.raises(InputError, match="is the outcome"):

@@ -62,7 +62,8 @@ def off_in(scores: pd.DataFrame) -> str:
     """The groups whose risks are clearly off, as a sentence; or nothing."""
     scores = scores.dropna(subset="observed")
     seen, told = scores.observed, scores.predicted
-    clear = (seen - told).abs() > norm.ppf(1 - 0.025 / max(len(scores), 1)) * np.sqrt(told * (1 - told) / scores.rows)
+    error = np.sqrt(told * (1 - told) / scores.patients)
+    clear = (seen - told).abs() > norm.ppf(1 - 0.025 / max(len(scores), 1)) * error
     odds, other = seen * (1 - told), told * (1 - seen)
     sides = {"low": clear & (odds > _ODDS_OFF * other), "high": clear & (other > _ODDS_OFF * odds)}
     found = [f"too {side} in {quoted(scores.group[rows].tolist())}" for side, rows in sides.items() if rows.any()]
