@@ -31,8 +31,7 @@ def walk(visitor: Visitor) -> None:
     visitor.go("Imputation").tab("If the value matters").choose("Variable", PRESSURE)
     visitor.main.get_by_test_id("stPlotlyChart").first.scroll_into_view_if_needed()
     take(visitor, "imputation")
-    visitor.click("Say why each value goes missing, if you know").choose(PRESSURE, "Missing when low")
-    visitor.go("Estimates")
+    visitor.press("It goes missing when low").go("Estimates")
     for term in (PRESSURE, "Heart rate", "Capillary haemoglobin"):
         visitor.choose(TERMS, term).page.keyboard.press("Escape")
     take(visitor, "estimates")

@@ -61,10 +61,42 @@ def test_commands_run(line):
     assert "--output" not in arguments or Path(arguments[-1]).stat().st_size
 
 
+def sections(path):
+    """The text under each heading, by the heading's anchor."""
+    text = re.sub(r"^```.*?^```", "", path.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+    parts = re.split(r"^#+ (.*)\n", text, flags=re.MULTILINE)
+    anchors = (re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in parts[1::2])
+    return dict(zip(anchors, parts[2::2], strict=True))
+
+
+def figures(text):
+    return re.findall(r"[−+]?\d+(?:[.,]\d+)*%?", text)
+
+
 @pytest.mark.parametrize("path", DOCUMENTS, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (path.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", path.read_text(encoding="utf-8")):
+        target = path.parent / file if file else path
+        assert target.exists()
+        assert not anchor or anchor in sections(target), (file, anchor)
+
+
+def test_the_readmes_figures_stand_in_the_section_that_it_cites():
+    rows = [line for line in sections(ROOT / "README.md")["what-to-expect"].splitlines() if line.startswith("| ")][1:]
+    assert len(rows) > 5
+    for row in rows:
+        _, _, answer, source, _ = row.split("|")
+        file, anchor = re.search(r"\((.*)#(.*)\)", source).groups()
+        assert figures(answer) and set(figures(answer)) <= set(figures(sections(ROOT / file)[anchor])), row
+
+
+def test_the_worked_example_gives_the_guides_figures(capsys):
+    guide = ROOT / "docs/guide.md"
+    shutil.copytree(ROOT / "data", "data")
+    assert main([*shlex.split(examples(guide, "sh")[0].replace("\\\n", ""))[1:], "--jobs", "1"]) == 0
+    printed = [line for line in capsys.readouterr().out.splitlines() if line.startswith("Systolic")][-1]
+    [quoted] = [line for line in sections(guide)["4-estimate"].splitlines() if line.startswith("| Systolic")]
+    assert [*map(float, figures(printed))] == pytest.approx([*map(float, figures(quoted))], abs=0.011)
 
 
 def test_the_documented_new_method_needs_only_its_registry_line(monkeypatch, capsys):
