@@ -7,7 +7,7 @@ import pandas as pd
 
 from mnarcore.dictionary import Described
 from mnarcore.dictionary.conditions import columns_of
-from mnarcore.dictionary.entry import Blank, Kind
+from mnarcore.dictionary.entry import Blank, Kind, Role
 from mnarcore.dictionary.values import carried
 from mnarcore.errors import InputError
 from mnarcore.filling import Context
@@ -73,8 +73,9 @@ def select_outcome(table: Described, settings: Settings) -> tuple[pd.Series, lis
 def select_terms(table: Described, settings: Settings, columns: list[str]) -> tuple[list[str], list[str]]:
     """Those of the variables that can be terms in a model of the outcome, with cautions on the ones that leak it."""
     barred = [name for name in columns if _applies_by(table, name, str(settings.outcome))]
+    how = {table.the(Role.VISIT_TIME): "the time of the visit"}
     notes = [
-        f"'{name}' is used as you asked, but {reason}, so the figures say little about new patients."
+        f"'{name}' is used as {how.get(name, 'you asked')}, but {reason}, so the figures say little about new patients."
         for name in columns
         if (reason := table.dictionary[name].gives_away) and name not in barred
     ]
