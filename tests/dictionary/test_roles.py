@@ -50,7 +50,7 @@ def test_a_measured_outcome_has_no_positive_value_until_it_is_cut(command, as_ta
 def test_a_graded_outcome_sets_its_lowest_grade_against_the_rest(command, patients, rng):
     frame = patients.assign(grade=rng.choice(5, 240, p=[0.5, 0.2, 0.15, 0.1, 0.05]))
     _, printed = command("classify", frame, *BRIEF, "--outcome", "grade")
-    assert f"{(frame.grade > 0).sum()} of them positive" in printed
+    assert f"{(frame.grade > 0).sum()} have grade > 0" in printed
 
 
 @pytest.mark.parametrize("leak", ["devenir", "recul", "x9"])
