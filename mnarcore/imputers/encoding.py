@@ -123,8 +123,7 @@ class Encoding:
         elif ordered:
             alone, several = f"is read as a score of {count} ordered steps", "are read as scores with ordered steps"
         else:
-            alone = f"is read as {count} categories, and any gap is filled with one of them"
-            several = "are read as categories, and any gap is filled with one of its own column's"
+            alone, several = f"is read as {count} categories", "are read as categories"
         self._remarks.append(Remark(name, alone, several))
 
     def encode(self, frame: pd.DataFrame) -> np.ndarray:

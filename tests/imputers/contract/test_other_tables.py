@@ -48,7 +48,7 @@ def test_filling_from_a_single_value_warns_and_a_complete_constant_does_not(make
 def test_one_note_names_all_the_columns_of_which_it_is_true():
     table = pd.DataFrame({"a": list("xyxy"), "b": list("uvuu"), "c": np.nan, "d": np.nan, "e": 1})
     assert make_imputer("mean").fit(table).notes_ == [
-        "'a' and 'b' are read as categories, and any gap is filled with one of its own column's.",
+        "'a' and 'b' are read as categories.",
         "'c' and 'd' have no usable value, and are left as they are.",
         "'e' takes a single value, which fills any gap in it.",
     ]
