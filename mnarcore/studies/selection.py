@@ -19,7 +19,7 @@ from mnarcore.studies.rules import context_with_witnesses, told_of_rules
 from mnarcore.studies.settings import LEVEL, Settings
 from mnarcore.tables import Question, Table, guess_positive
 from mnarcore.tables.doubts.redcap import INSTANCE, own_column
-from mnarcore.tables.text import as_text
+from mnarcore.tables.text import as_text, fold
 
 
 def guess_settings(table: Table, settings: Settings | None = None) -> Settings:
@@ -93,6 +93,12 @@ def _positive(table: Described, outcome: str) -> str | None:
         return None
     if entry.kind == Kind.SCORE and values.nunique() > 2:
         return f"> {as_text(values.min())}"
+    labels = {code: table.variables[outcome].levels.get(code) or code for code in map(as_text, values.unique())}
+    if len(set(labels.values())) == len(labels) and list(labels) != list(labels.values()):
+        # Under 1 = alive and 2 = dead, it is the labels that tell.
+        event = fold(guess_positive(values.astype(object).map(as_text).map(labels)))
+        if code := next((code for code, label in labels.items() if fold(label) == event), None):
+            return code
     return guess_positive(values)
 
 

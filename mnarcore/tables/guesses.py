@@ -50,6 +50,7 @@ _ANY_OUTCOME = re.compile("(?:primary|main)?(?:outcome|target|endpoint)|critere(
 _DIAGNOSES = word_set("disease maladie diagnosis diagnostic class sepsis diabetes diabete cancer stroke avc infection")
 _CUT = re.compile(r"(>=|<=|>|<|≥|≤)\s*(.+)")
 _EVENT_WORDS = ("positive", "positif", "pos", "+", "died", "dead", "death", "deceased", "décédé", "treated", "present")
+_NO_EVENT_WORDS = word_set("censored censure censuré alive living survived survivor vivant none no non")
 _MAX_LISTED_VALUES, _MOST_SPELLINGS = 10, 200
 
 
@@ -102,7 +103,7 @@ def outcome_values(series: pd.Series) -> list[str]:
 
 
 def guess_positive(series: pd.Series) -> str:
-    """The value that stands for the event: a yes, a word such as "died", or else the rarest."""
+    """The value that stands for the event: a yes, a word such as "died", the opposite of "alive", or the rarest."""
     values = outcome_values(series)
     if not values:
         raise InputError(f"The outcome '{series.name}' has no values.")
@@ -110,6 +111,9 @@ def guess_positive(series: pd.Series) -> str:
         return next((value for value in values if truth_of(value)), values[0])
     if event := next((value for value in values if fold(value) in (*_EVENT_WORDS, "yes", "oui", "true")), None):
         return event
+    events = [value for value in values if fold(value).split(" ")[0] not in _NO_EVENT_WORDS]
+    if len(events) == 1:
+        return events[0]
     counts = series.dropna().astype(object).map(lambda value: fold(as_text(value))).value_counts()
     return min(reversed(values), key=lambda value: counts[fold(value)])
 
