@@ -58,7 +58,7 @@ def select_outcome(table: Described, settings: Settings) -> tuple[pd.Series, lis
     notes, apart = [], table.inapplicable(name) & outcome.isna()
     if blank := int((outcome.isna() & ~apart).sum()):
         have, are = ("has", "is") if blank == 1 else ("have", "are")
-        notes.append(f"{counted(blank, 'row')} {have} no outcome, and {are} left out of the models of the outcome.")
+        notes.append(f"{counted(blank, 'row')} {have} no outcome, and {are} left out of prediction.")
     if apart.any():
         notes.append(f"The outcome does not apply to {counted(apart.sum(), 'row')}, which its models leave out.")
     if cut:

@@ -6,7 +6,7 @@ from mnarcore.dictionary import Described, Entry, dictionary_frame
 from mnarcore.dictionary.entry import Blank, Role
 from mnarcore.errors import InputError
 from mnarcore.figures.names import BLANK, interval, level_name, number, percent, variable_name
-from mnarcore.report.blocks import Block, Grid, caution, finding, grid
+from mnarcore.report.blocks import Block, Grid, caution, finding, grid, note
 from mnarcore.studies.outcomes import is_measured, select_outcome, select_terms
 from mnarcore.studies.selection import is_measurement
 from mnarcore.studies.settings import Settings
@@ -108,6 +108,9 @@ def outcome_remarks(table: Described, settings: Settings) -> list[Block]:
     """What to know about the outcome, or why it cannot be used."""
     try:
         notes = select_terms(table, settings, list(settings.columns or ()))[1]
+        if is_measured(table, settings):
+            linear = "Estimates fits a linear model of it. The classifier needs a cut as its positive value."
+            return [*map(caution, notes), note(f"The outcome is a measurement: {linear}")]
         return [caution(text) for text in (*notes, *select_outcome(table, settings)[1])]
     except InputError as error:
         return [caution(str(error))]
