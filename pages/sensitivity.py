@@ -31,7 +31,7 @@ with page("sensitivity") as visit:
         if len(groups) > 1:
             controls.choice(visit, "Vary it in", "sensitivity.within", groups, width=260)
         if visit.settings.outcome:
-            first = "The model's first term" if visit.settings.model.terms or column not in terms else "Its own"
+            first = "The main one" if visit.settings.model.terms or column not in terms else "Its own, and the main one"
             followed = {None: first} | controls.variable_names(table, terms)
             controls.choice(visit, "Estimate to follow", "sensitivity.term", followed, width=300)
     with st.expander("Advanced"):

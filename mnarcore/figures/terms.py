@@ -23,11 +23,13 @@ _PLAIN_RATIOS, _MOST_DECIMALS = (0.05, 1000), 6
 
 
 def outcome_name(table: Table, response: Response) -> str:
-    """With the class that is modelled, unless that is a plain yes."""
+    """With the class that is modelled, unless that is a plain yes against no."""
     if response.positive is None:
         return with_unit(table, response.outcome)
     name, level = variable_name(table, response.outcome), level_name(table, response.outcome, response.positive)
-    return name if truth_of(level) else f"{name} {level}" if is_cut(level) else f"{name} = {level}"
+    others = () if response.classes is None else response.classes.index[response.classes == 0]
+    plain = truth_of(level) and all(truth_of(level_name(table, response.outcome, each)) is False for each in others)
+    return name if plain else f"{name} {level}" if is_cut(level) else f"{name} = {level}"
 
 
 def value_name(table: Table, design: Design, column: str, code: float) -> str:

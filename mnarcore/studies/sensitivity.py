@@ -17,10 +17,12 @@ from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler, StandIns
 from mnarcore.filling.rules import TableRules
 from mnarcore.prediction.decisions import fit_decider
-from mnarcore.statistics.metrics import score
+from mnarcore.statistics.metrics import loss_parts, score
 from mnarcore.statistics.regression.design import Effect, Line
+from mnarcore.statistics.regression.fitting import Sample
 from mnarcore.studies.estimation.cohort import METHOD, SHIFT_THE_OUTCOME, Cohort
 from mnarcore.studies.estimation.drawing import draw
+from mnarcore.studies.estimation.estimates import main_line
 from mnarcore.studies.estimation.model import Model
 from mnarcore.studies.estimation.pooled import FIRTH, lines_of, pool, pool_means
 from mnarcore.studies.estimation.shifting import Shift
@@ -42,7 +44,8 @@ class Sensitivity:
 
     If a `level` goes missing more often, the slope is its log odds ratio of being missing. For a category, the mean is
     the share at the level `followed`. `lines` says which estimate of the `model` each further column of `curve` is.
-    At 0 the recorded data explain every gap, but for what the user has `declared`.
+    `gain_se` is the standard error, in one split, of `trivial_loss` less `loss`. At 0 the recorded data explain every
+    gap, but for what the user has `declared`.
     """
 
     column: str
@@ -98,6 +101,17 @@ def _followed_effects(model: Model | None, settings: Settings, column: str) -> l
     return [effect for effect in model.design.effects() if term in effect.columns]
 
 
+def _samples(cohort: Cohort, model: Model, tables: list[pd.DataFrame]) -> list[Sample]:
+    return [model.sample(table, cohort.clusters).rows(cohort.is_included(table)) for table in tables]
+
+
+def _main_effects(cohort: Cohort, model: Model, tables: list[pd.DataFrame]) -> list[Effect]:
+    """Those of the term that the estimates lead with."""
+    row = main_line(model, pool(model.design, _samples(cohort, model, tables)))
+    term = None if row is None else lines_of(model.design)[row].effect.columns[0]
+    return [effect for effect in model.design.effects() if term in effect.columns]
+
+
 def _point(
     cohort: Cohort, tables: list[pd.DataFrame], column: str, followed: str | None, effects: list[Effect]
 ) -> tuple[list[float], set[str]]:
@@ -108,8 +122,7 @@ def _point(
         shown = [each.isin(same).astype(float).where(each.notna()) for each in shown]
     figures, notes = pool_means(shown, [column], cohort.clusters), set[str]()
     if (model := cohort.model) is not None:
-        samples = [model.sample(table, cohort.clusters).rows(cohort.is_included(table)) for table in tables]
-        pooled = pool(model.design, samples, effects).figures
+        pooled = pool(model.design, _samples(cohort, model, tables), effects).figures
         figures, notes = (
             pd.concat([figures, pooled]),
             {_PENALISED if each == FIRTH else each for each in pooled.note if each},
@@ -124,15 +137,20 @@ def _decisions(
     fitted, stand_ins, taught = filler.fit(sides[0]), StandIns(data.context, sides[0]), sides[0].notna().any()
     filled = [fitted.transform(side) for side in sides]
     outcome, ratio = data.outcome[split[1]], s.classifier.cost_ratio
-    trivial = min(ratio * outcome.mean(), 1 - outcome.mean()) / (ratio + 1)
+    trivial, trivial_parts = min(
+        (loss_parts(outcome, np.full(len(outcome), treat), ratio) for treat in (False, True)), key=lambda each: each[0]
+    )
     records = []
     for shift, amount in moves:
         moved = (shift(fitted, side, full, amount) if shift else full for side, full in zip(sides, filled, strict=True))
         train, test = (stand_ins.completed(side.loc[:, taught]) for side in moved)
         decider = fit_decider("logistic", train, data.outcome[split[0]], s.classifier.rule, s.seed)
         risk = decider.risk(test)
-        measures = score(outcome, risk, risk > decider.threshold, ratio)
-        records.append({"loss": measures["loss"], "sensitivity": measures["sensitivity"], "trivial_loss": trivial})
+        treat = risk > decider.threshold
+        measures = {name: score(outcome, risk, treat, ratio)[name] for name in ("loss", "sensitivity")}
+        parts = loss_parts(outcome, treat, ratio)[1] - trivial_parts
+        error = np.linalg.norm(pd.Series(parts).groupby(data.patients[split[1]]).sum())
+        records.append(measures | {"trivial_loss": trivial, "gain_se": error})
     return pd.DataFrame(records)
 
 
@@ -205,6 +223,9 @@ def run_sensitivity(table: Table, settings: Settings, runner: Runner | None = No
     with progress.stage(0, 0.7):
         results = list(run_tasks(operator.call, tasks, runner, "Trying each assumption"))
     drawn, decisions, points = [each[0] for each in results[: len(slopes)]], results[len(slopes) :], []
+    if model is not None and not model.chosen and chosen.term is None:
+        main = _main_effects(cohort, model, drawn[len(slopes) // 2])
+        effects = list(dict.fromkeys([*effects * (column in model.columns), *main])) or effects
     for at, value in enumerate(values):
         if shift is None:
             tables = [

@@ -52,15 +52,7 @@ class Estimates:
 
     @cached_property
     def main(self) -> int | None:
-        """The line to lead with: the clearest of the first term chosen, or of all if none was."""
-        figures = self.leading.figures
-        strength = (np.log(figures.estimate) if self.null else figures.estimate).abs() / figures.se
-        singles = [row for row, line in enumerate(self.lines) if line.effect.columns[0] in self.model.columns]
-        first = [row for row in singles if self.lines[row].effect == self.lines[0].effect and self.model.chosen]
-        for rows in (first, singles):
-            if strength[rows].notna().any():
-                return int(strength[rows].idxmax())
-        return None
+        return main_line(self.model, self.leading)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -77,6 +69,21 @@ class Estimates:
         columns = [part[main].add_prefix(prefix) for prefix, part in parts.items()]
         rest = [part.drop(columns=main).add_prefix(prefix) for prefix, part in parts.items()]
         return pd.concat([names[["term", "level", "per"]], *columns, names[["against", "given"]], *rest], axis=1)
+
+
+def main_line(model: Model, pooled: Pooled) -> int | None:
+    """The line to lead with: the clearest of the first term chosen, or else of the term that is clearest as a whole."""
+    figures, lines = pooled.figures, lines_of(model.design)
+    strength = (figures.estimate if model.kind == "linear" else np.log(figures.estimate)).abs() / figures.se
+
+    def rank(row: int) -> tuple[bool, float, float]:
+        effect = lines[row].effect
+        joint = np.nan_to_num(pooled.joint.get(effect, np.nan), nan=1)
+        return not (model.chosen and effect == lines[0].effect), float(joint), -strength[row]
+
+    singles = {(name,) for name in model.columns}
+    rows = [row for row, line in enumerate(lines) if line.effect.columns in singles and pd.notna(strength[row])]
+    return min(rows, key=rank, default=None)
 
 
 def value_at(design: Design, column: str, code: float) -> object:

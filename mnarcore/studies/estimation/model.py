@@ -90,9 +90,11 @@ def specify_model(
     rules = TableRules(told_of_rules(table, settings), Context.of(table, related), table.values[related])
     values = Context.of(table, columns).near_their_limits(table.values[columns])
 
+    gone: list[str] = []
+
     def leave_out(names: list[str], reason: str) -> None:
         if names:
-            notes.append(f"Left out of the model: {quoted(names, 99)}, {reason}.")
+            gone.append(f"{quoted(names, 99)}, {reason}")
             columns[:] = [name for name in columns if name not in names]
 
     leave_out([name for name in columns if values[name][rows].nunique() < 2], "for not varying in the included rows")
@@ -102,7 +104,6 @@ def specify_model(
     needless, cautions = counted_twice(rules, columns, kept)
     for name, reason in needless.items():
         leave_out([name], reason)
-    notes += cautions
     terms = {
         name: make_term(
             values[name][rows], values[name], choices, table.variables[name].levels, _is_score(table, values[name])
@@ -110,6 +111,7 @@ def specify_model(
         for name in columns
     }
     leave_out(aliased(Design(terms), values[rows]), "for following exactly from the terms before")
+    notes += [f"Left out of the model: {'; '.join(gone)}."] * bool(gone) + cautions
     if not columns:
         return None, [*notes, "No term is left for a model of the outcome."]
     stand_ins = StandIns(Context.of(table, columns), table.values[columns])
@@ -161,5 +163,10 @@ def select_clusters(table: Described, settings: Settings) -> tuple[pd.Series | N
         if name in (settings.model.terms or ()):
             notes.append(f"'{name}' is both a term and the cluster, so the intervals of its own levels are too narrow.")
     if (count := len(np.unique(numbers))) < _FEW_CLUSTERS:
-        notes.append(f"Errors that rest on only {counted(count, 'cluster')} are unreliable, and often too small.")
+        notes.append(
+            f"Errors that rest on only {counted(count, 'cluster')} are unreliable: an interval can be too narrow or, "
+            "after imputation, far too wide."
+            + f" With so few, '{name}' is better a term of the model."
+            * (settings.model.cluster is not None)
+        )
     return pd.Series(numbers, table.values.index), name, notes

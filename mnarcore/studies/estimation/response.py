@@ -12,9 +12,9 @@ from mnarcore.statistics.survival import cumulative_hazard
 from mnarcore.studies.outcomes import is_measured, select_outcome
 from mnarcore.studies.selection import is_usable, require_settled
 from mnarcore.studies.settings import Settings
-from mnarcore.tables import encode_outcome, outcome_values
+from mnarcore.tables import encode_outcome, guess_positive, outcome_values
 from mnarcore.tables.guesses import is_cut
-from mnarcore.tables.text import counted, truth_of
+from mnarcore.tables.text import counted, is_yes_no_pair, truth_of
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,13 @@ def select_response(table: Described, settings: Settings) -> tuple[Response | No
         )
     time, events = settings.model.time or table.the(Role.FOLLOW_UP), encode_outcome(values, str(positive))
     known = events.groupby(values.to_numpy()).first()
+    if _is_bare_guess(table, name, classes, positive):
+        other, rows = next(each for each in classes if each != positive), counted(int(events.sum()), "row")
+        notes.append(
+            f"Check which code of '{name}' is the event: {positive} is taken for it ({rows}), and {other} for "
+            f"{'censoring' if kind == 'cox' else 'none'}. If that is the wrong way round, so are the estimates: make "
+            f"{other} the positive value."
+        )
     if kind == "cox":
         times = _times(table, name, time, events)
         if blank := int(times.isna().sum()):
@@ -90,6 +97,12 @@ def select_response(table: Described, settings: Settings) -> tuple[Response | No
         notes.append(f"Odds ratios take no account of the follow-up time '{time}', as a Cox model would.")
         return Response(kind, name, positive, hazard=_hazard(table.values[time], events), classes=known), notes
     return Response(kind, name, positive, classes=known), notes
+
+
+def _is_bare_guess(table: Described, name: str, classes: list[str], positive: str | None) -> bool:
+    """Of 1 and 2, R's survival tables mean 2 for a death, and many questionnaires mean 1 for yes."""
+    codes = len(classes) == 2 and all(map(str.isdecimal, classes)) and not is_yes_no_pair(classes)
+    return codes and not any(table.variables[name].levels.values()) and positive == guess_positive(table.values[name])
 
 
 def _hazard(times: pd.Series, events: pd.Series) -> pd.Series:

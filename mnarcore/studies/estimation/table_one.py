@@ -18,11 +18,13 @@ from mnarcore.studies.estimation.terms import MOST_LEVELS, codes_of, has_levels,
 from mnarcore.studies.selection import is_usable, prepare, require_settled
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table, outcome_values
+from mnarcore.tables.guesses import is_cut
 from mnarcore.tables.text import as_text
 
 RECORDED, IMPUTED = "recorded", "imputed"
 MOST_GROUPS = 10
 _SKEWED = 1.0
+_OPPOSITES = {">=": "<", "<=": ">", "≥": "<", "≤": ">", ">": "≤", "<": "≥"}
 _FIGURES = ["rows", "n", "missing", "count", "mean", "sd", "q1", "median", "q3"]
 
 
@@ -153,7 +155,9 @@ def _is_merged(cohort: Cohort, by: str | None, asked: bool) -> bool:
 
 def _group_labels(cohort: Cohort, by: str | None, asked: bool) -> list[str]:
     if _is_merged(cohort, by, asked) and cohort.response:
-        return [f"not {cohort.response.positive}", str(cohort.response.positive)]
+        positive = str(cohort.response.positive)
+        sign = next((sign for sign in _OPPOSITES if is_cut(positive) and positive.startswith(sign)), None)
+        return [positive.replace(sign, _OPPOSITES[sign], 1) if sign else f"not {positive}", positive]
     return [] if by is None else [as_text(level) for level in levels_of(cohort.frame[by])]
 
 

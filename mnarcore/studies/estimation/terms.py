@@ -55,6 +55,9 @@ def make_term(
         return Term(name, centre, (centre + per,), per=per)
     if name in choices.per:
         raise InputError(f"'{name}' is a curve, so it has no one step: give it a reference value instead.")
+    if not values.min() <= centre <= values.max():
+        span = f"{as_text(values.min())} to {as_text(values.max())}"
+        raise InputError(f"The curve of '{name}' cannot be compared with {reference}: its values run from {span}.")
     shares = _KNOTS if len(values) >= _SMALL_SAMPLE else _FEW_KNOTS
     if len(knots := np.unique(values.quantile(list(shares)))) < len(_FEW_KNOTS):
         knots = np.quantile(values.unique(), _FEW_KNOTS)

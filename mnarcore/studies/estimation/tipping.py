@@ -9,6 +9,7 @@ import pandas as pd
 # The name of a model's estimate in a curve. The further lines of one term are numbered, as in "odds_ratio_2".
 MEASURES = {"logistic": "odds_ratio", "linear": "difference", "cox": "hazard_ratio"}
 UNCLEAR = "there is no clear link with the outcome"
+_CLEAR = 1.96
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,17 @@ def no_effect(measure: str) -> float:
     return 0.0 if measure.startswith(MEASURES["linear"]) else 1.0
 
 
+def rises(verdict: str) -> bool:
+    """Whether one of the `conclusions` is that of an interval above no effect."""
+    return verdict.startswith(("higher values", "the outcome is more likely", "the outcome is higher"))
+
+
+def has_gain(curve: pd.DataFrame) -> bool:
+    """Whether the classifier starts clearly below the trivial loss. If it does not, a crossing is only noise."""
+    start = curve.iloc[curve.value.abs().argmin()]
+    return bool(start.trivial_loss - start.loss > _CLEAR * start.get("gain_se", 0))
+
+
 def conclusions(curve: pd.DataFrame, compared: Iterable[str] = ()) -> dict[str, list[str | None]]:
     """The conclusion at each point, or None where there is no estimate. `compared` names the estimates of levels."""
     found: dict[str, list[str | None]] = {}
@@ -41,7 +53,7 @@ def conclusions(curve: pd.DataFrame, compared: Iterable[str] = ()) -> dict[str, 
             sides = [f"the outcome is {way} than at the reference" for way in ways]
         verdicts = np.select([lower > null, upper < null], sides, UNCLEAR).tolist()
         found[name] = [verdict if known else None for verdict, known in zip(verdicts, lower.notna(), strict=True)]
-    if "loss" in curve:
+    if "loss" in curve and has_gain(curve):
         found["loss"] = np.where(
             curve.loss < curve.trivial_loss,
             "the classifier's loss is below that of deciding the same for everyone",

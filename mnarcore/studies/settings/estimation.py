@@ -97,7 +97,8 @@ class SensitivitySettings:
     splits : int
         The splits on which the classifier is followed.
     term : str, optional
-        The model's term that is followed. By default the first of those chosen, or else `column` itself.
+        The model's term that is followed. By default the first of those chosen; if none was, `column` itself and the
+        term that the estimates lead with.
     within : str, optional
         A condition such as "arm = active": only in those rows is the assumption varied.
     """

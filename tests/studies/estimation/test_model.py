@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnarcore import InputError
+from mnarcore import InputError, read_table
+from mnarcore.figures.names import level_name
 from mnarcore.report.sections.estimates import answer, tables
+from mnarcore.studies.selection import prepare
+from mnarcore.studies.settings import Settings
 
 
 def test_units_are_round_and_references_can_be_chosen(patients, estimate, rng):
@@ -108,3 +111,53 @@ def test_a_band_of_a_computed_term_goes_with_it(patients, estimate):
     shock = (patients.hr / patients.sbp).round(2)
     result = estimate(patients.assign(shock=shock, shocked=np.where(shock >= 0.7, "yes", "no")))
     assert list(result.estimates.term) == list(patients.columns.drop("died"))
+
+
+def _headline(result, table):
+    return answer.headline(result, table)[0].text
+
+
+def test_an_event_among_bare_codes_is_named_and_queried(patients, estimate, as_table):
+    frame = patients.assign(died=2 - patients.died)
+    result = estimate(frame, terms=("age",))
+    assert "odds of died = 1:" in _headline(result, as_table(frame))
+    assert any(f"1 is taken for it ({patients.died.sum()} rows)" in note for note in result.notes)
+    assert not estimate(patients, terms=("age",)).notes
+
+
+@pytest.mark.parametrize("labelled", [False, True])
+def test_the_censored_are_not_taken_for_the_events_for_being_fewer(patients, tmp_path, labelled):
+    words, codes = {1: "censored", 2: "relapse"}, 2 - patients.died
+    path, frame = tmp_path / "trial.dta", patients.assign(died=codes if labelled else codes.map(words))
+    frame.to_stata(path, write_index=False, value_labels={"died": words} if labelled else None)
+    table, settings = prepare(read_table(path), Settings(outcome="died"))
+    assert level_name(table, "died", settings.positive) == "relapse"
+
+
+def test_a_default_model_leads_with_the_term_that_is_clearest_as_a_whole(estimate, as_table):
+    # One of the wards stands out more than the dose does, but the wards together do not.
+    place = np.arange(480)
+    frame = pd.DataFrame(
+        {"ward": [f"w{each}" for each in place % 12], "dose": np.where(place // 12 % 2, "high", "low")}
+    )
+    frame["size"] = np.where(place // 24 % 2, 1, -1) + 0.21 * (frame.dose == "low") + 0.58 * (frame.ward == "w5")
+    frame["size"] += place / 1e5
+    result = estimate(frame, "size")
+    assert result.estimates.term[result.estimates.p.idxmin()] == "ward"
+    assert _headline(result, as_table(frame)).startswith("Of 2 terms, dose has the clearest link")
+
+
+def test_missing_follow_up_times_are_not_called_no_gap(patients, estimate, as_table, rng):
+    frame = patients.assign(days=pd.Series(rng.exponential(90, 400)).round().mask(patients.index < 20))
+    text = _headline(estimate(frame, terms=("age",), time="days"), as_table(frame))
+    assert "no follow-up time are left out" in text and "nothing turns on the gaps" not in text
+
+
+def test_all_the_terms_left_out_share_one_note(patients, estimate):
+    [note] = estimate(patients.assign(pulse=patients.sbp - patients.dbp, older=1 * (patients.age >= 65))).notes
+    assert note.startswith("Left out of the model: ") and "'pulse', since" in note and "'older', since" in note
+
+
+def test_a_curve_is_not_compared_with_a_value_that_nobody_has(patients, estimate):
+    with pytest.raises(InputError, match="its values run from 20 to 89"):
+        estimate(patients, curves=("age",), references={"age": "650"})

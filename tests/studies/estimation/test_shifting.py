@@ -6,7 +6,7 @@ import pytest
 
 from mnarcore.report.sections.estimates.sensitivity import tipping
 from mnarcore.studies.selection import prepare
-from mnarcore.studies.sensitivity import run_sensitivity
+from mnarcore.studies.sensitivity import find_tipping_points, run_sensitivity
 from mnarcore.studies.settings import ModelSettings, SensitivitySettings, Settings
 
 
@@ -35,7 +35,8 @@ def test_shifting_one_arms_dropouts_moves_the_effect_by_their_share(trial, vary)
     result, text = vary(trial, "after", ("arm",), within="arm = drug")
     share = trial.after[trial.arm == "drug"].isna().mean()
     assert np.diff(result.curve.difference) == pytest.approx(share * np.diff(result.curve.value))
-    assert text.startswith("Not always") and "of after (where arm = drug) are up to" in text and " lower than" in text
+    assert text.startswith("Not always") and "arm (drug vs control) goes with a higher after. That no longer" in text
+    assert f"of after (where arm = drug) are {result.curve.value.max():.0f} lower than" in text
 
 
 def test_a_missing_event_is_varied_by_arm_too(trial, vary):
@@ -65,3 +66,16 @@ def test_no_tipping_point_is_claimed_of_an_estimate_that_is_blank(patients, vary
     frame = patients.assign(twice=2.0 * patients.hr, age=patients.age.mask(patients.index < 50))
     _, text = vary(frame, "twice", ("hr", "age"))
     assert text.startswith("That cannot be said") and "no tipping point" not in text
+
+
+def test_a_default_model_is_followed_in_its_main_term_too(patients, vary, rng):
+    frame = patients.assign(hr=patients.hr.mask(rng.random(400) < 0.3)).drop(columns=["sbp", "dbp"])
+    result, text = vary(frame, "died")
+    assert [line.effect.columns for line in result.lines.values()] == [("hr",), ("age",)]
+    assert "higher values of Age go with higher odds of died" in text
+
+
+@pytest.mark.parametrize(("error", "tips"), [(0.01, False), (0.001, True)])
+def test_a_classifier_tips_only_from_a_clear_gain(error, tips):
+    curve = pd.DataFrame({"value": [-1, 0, 1], "loss": [0.101, 0.095, 0.09], "trivial_loss": 0.1, "gain_se": error})
+    assert bool(find_tipping_points(curve)) == tips

@@ -36,3 +36,8 @@ def test_a_footnote_says_to_how_many_a_variable_applies(patients, as_table):
     frame = patients.assign(smoker=np.where(smoker, "yes", "no"), cigarettes_per_day=(patients.hr // 5).where(smoker))
     result = run_table_one(table := as_table(frame), Settings(draws=2))
     assert "their figures describe: cigarettes_per_day (100)." in table_one(result, table, "recorded")[1].text
+
+
+def test_the_groups_of_a_cut_outcome_are_named_by_their_sides(patients, as_table):
+    result = run_table_one(as_table(patients), Settings(outcome="age", positive=">= 65"))
+    assert result.groups == ["< 65", ">= 65"]

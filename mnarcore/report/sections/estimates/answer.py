@@ -20,7 +20,7 @@ from mnarcore.tables import Table
 from mnarcore.tables.text import listed
 
 ALPHA = 0.05
-_GOES_WITH = {"logistic": "{} odds of {}", "linear": "a {} {}", "cox": "a {} hazard of {}"}
+GOES_WITH = {"logistic": "{} odds of {}", "linear": "a {} {}", "cox": "a {} hazard of {}"}
 
 
 def p_is(value: float) -> str:
@@ -37,6 +37,11 @@ def has_gaps(fitted: Estimates) -> bool:
     """Whether the analyses can differ at all."""
     analyses = [fitted.analyses[prefix] for prefix in fitted.compared]
     return any(len(each.fits) > 1 or each.rows != analyses[0].rows for each in analyses)
+
+
+def lacks_times(fitted: Estimates) -> bool:
+    times = fitted.model.response.times
+    return times is not None and times.hasnans
 
 
 def headline(result: Inference, table: Table) -> list[Block]:
@@ -64,18 +69,22 @@ def _main(fitted: Estimates, row: int, table: Table) -> str:
     figures = cell(fitted, fitted.lead, row).replace("(", "(95% CI ")
     figures = f"{adjusted}{MEASURES[model.kind].lower()} {figures}, {step_name(table, design, step)}"
     joint, several = fitted.leading.joint[line.effect], len(fitted.rows_of(line.effect)) > 1
-    among = (
-        ""
-        if model.chosen or len(model.columns) == 1
-        else f"Of {len(model.columns)} terms, {name} has the clearest link with {outcome}. "
-    )
+    picked = not model.chosen and len(model.columns) > 1
+    among = f"Of {len(model.columns)} terms, {name} has the clearest link with {outcome}. " * picked
     if several and joint >= ALPHA:
+        if picked:
+            return f"No term shows a clear link with {outcome}. The nearest is {name}{where} (joint {p_is(joint)})."
         return f"As a whole, {name} shows no clear link with {outcome}{where} (joint {p_is(joint)})."
     if not side:
-        if among:
-            return f"No one estimate shows a clear link with {outcome}. The nearest is {name}{where}: {figures}."
+        if several and joint < ALPHA:
+            return (
+                f"{among}As a whole, {name} is linked with {outcome}{where} (joint {p_is(joint)}), though no one "
+                "comparison with its reference is clear."
+            )
+        if picked:
+            return f"No term shows a clear link with {outcome}. The nearest is {name}{where}: {figures}."
         return f"{name} shows no clear link with {outcome}{where}: {figures}."
-    result = _GOES_WITH[model.kind].format("higher" if side > 0 else "lower", outcome)
+    result = GOES_WITH[model.kind].format("higher" if side > 0 else "lower", outcome)
     subject = f"Higher values of {name} go"
     if term.levels or term.knots:
         subject = f"For {name}, {value_name(table, design, step.column, step.end)} goes"
@@ -95,6 +104,8 @@ def _interactions(fitted: Estimates, table: Table) -> list[str]:
 def agreement(fitted: Estimates, table: Table) -> str:
     """One sentence on whether the conclusion differs between the ways of handling the gaps."""
     if not has_gaps(fitted):
+        if lacks_times(fitted):
+            return "Rows with no follow-up time are left out, and the others lack no value that this model uses."
         return "No value that this model uses is missing, so nothing turns on the gaps."
     sides = {prefix: fitted.sides(prefix) for prefix in fitted.compared}
     sides = {prefix: each for prefix, each in sides.items() if np.isfinite(each).any()}

@@ -40,9 +40,10 @@ def _model(result: Inference, fitted: Estimates, table: Table, cite: Cite) -> li
     ]
     if model.response.time:
         ties = "Breslow" if fitted.leading.firth else "Efron"
-        sentences.append(
-            f"The time was {variable_name(table, model.response.time)}, and ties were handled by {ties}'s method."
-        )
+        time = variable_name(table, model.response.time)
+        sentences.append(f"Follow-up was measured by {time}, and ties were handled by {ties}'s method.")
+        if answer.lacks_times(fitted):
+            sentences.append("Records with no follow-up time were left out.")
     if fitted.hazards:
         sentences.append(f"Proportional hazards were checked by a score test for each term {cite('grambsch')}.")
     if any(each.firth for each in fitted.analyses.values()):
@@ -105,7 +106,8 @@ def account(result: Inference, table: Table, cite: Cite) -> str:
     fitted = result.fitted
     sentences = [] if fitted is None else _model(result, fitted, table, cite)
     if fitted is not None and not answer.has_gaps(fitted):
-        return " ".join([*sentences, "No value that the model used was missing."])
+        other = "other " * answer.lacks_times(fitted)
+        return " ".join([*sentences, f"No {other}value that the model used was missing."])
     if not result.cohort.frame.isna().any(axis=None):
         return ""
     return " ".join([*sentences, *_imputations(result, table, cite)])

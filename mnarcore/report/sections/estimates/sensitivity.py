@@ -1,6 +1,5 @@
 """The tipping-point analysis."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -16,10 +15,11 @@ from mnarcore.figures.names import (
     variable_name,
     with_unit,
 )
-from mnarcore.figures.terms import MEASURES, line_name, outcome_name, with_interval
+from mnarcore.figures.terms import MEASURES, effect_name, line_name, outcome_name, steps_name, where_name, with_interval
 from mnarcore.report.blocks import Block, Chart, caution, finding, grid, note
+from mnarcore.report.sections.estimates.answer import GOES_WITH
 from mnarcore.report.sections.inclusion import in_words
-from mnarcore.studies.estimation.tipping import conclusions, no_effect
+from mnarcore.studies.estimation.tipping import UNCLEAR, TippingPoint, conclusions, has_gain, no_effect, rises
 from mnarcore.studies.sensitivity import Sensitivity, compared
 
 _MOST_CHARTS = 4
@@ -45,26 +45,24 @@ def varied(result: Sensitivity, table: Described) -> str:
 def tipping(result: Sensitivity, table: Described, question: str = "") -> list[Block]:
     """Whether the conclusions hold. That there is no tipping point is said only of what was followed throughout."""
     curve, verdicts = result.curve, conclusions(result.curve, compared(result.model, result.lines))
-    whole = _supposing(result, table, curve.value.iloc[0], curve.value.iloc[-1])
+    whole = _supposing(result, table, curve.value.iloc[-1], either_way=True)
     lost = [name for name, own in verdicts.items() if None in own]
-    steady = [
-        _about(result, table, name) + _said(result, table, own[0])
-        for name, own in verdicts.items()
-        if own[0] and len(set(own)) == 1
-    ]
+    steady = {name: own[0] for name, own in verdicts.items() if own[0] and len(set(own)) == 1}
+    holding = "; ".join(_holding(result, table, steady))
     changes = [
-        f"If {_supposing(result, table, point.holds_at, point.fails_at)}, then {_about(result, table, point.measure)}"
-        f"'{_said(result, table, point.before)}' turns into '{_said(result, table, point.after)}'."
-        for point in result.tipping_points
+        f"As filled in, {_said(result, table, name, points[0].before)}. That no longer holds "
+        f"{', or '.join(_failing(result, table, each) for each in points)}."
+        for name in verdicts
+        if (points := [each for each in result.tipping_points if each.measure == name])
     ]
     unknown = [f"In some or all of the range there is no estimate of {_line(result, table, name)}." for name in lost]
     if changes:
         text = " ".join(["Not always: there is a tipping point.", *changes, *unknown])
-        text += f" The rest holds throughout: {'; '.join(steady)}." * bool(steady)
+        text += f" The rest holds throughout: {holding}." * bool(steady)
     elif lost:
         text = " ".join(["That cannot be said.", *unknown])
     elif steady:
-        text = f"Yes, in the range tried. There is no tipping point if {whole}: {'; '.join(steady)}."
+        text = f"Yes, in the range tried. There is no tipping point if {whole}. Throughout, {holding}."
     else:
         first, last = (quantity(table, result.column, curve["mean"].iloc[end]) for end in (0, -1))
         mean = "its mean" if result.followed is None else f"the share at level {result.followed}"
@@ -72,24 +70,55 @@ def tipping(result: Sensitivity, table: Described, question: str = "") -> list[B
     return [finding(question + text), *(caution(in_plain_names(table, each)) for each in result.notes)]
 
 
-def _supposing(result: Sensitivity, table: Described, start: float, end: float) -> str:
-    """A stretch of the range, as a clause."""
+def _supposing(result: Sensitivity, table: Described, value: float, either_way: bool = False) -> str:
+    """A point of the range, or all of it up to there, as a clause."""
     if result.perturbation != "shift":
-        return f"{varied(result, table)} is between {number(start)} and {number(end)}"
-    near, far = (quantity(table, result.column, abs(each)) for each in (start, end))
-    way = "lower or higher" if start * end < 0 else "higher" if end > 0 else "lower"
-    size = f"{near} to {far}" if start * end > 0 else f"up to {far}"
-    return f"the missing values of {_name(result, table)} are {size} {way} than those filled in"
+        return f"{varied(result, table)} is {f'between {number(-value)} and ' * either_way}{number(value)}"
+    size = quantity(table, result.column, abs(value))
+    shift = f"up to {size} lower or higher" if either_way else f"{size} {'higher' if value > 0 else 'lower'}"
+    return f"the missing values of {_name(result, table)} are {shift} than those filled in"
 
 
-def _about(result: Sensitivity, table: Described, measure: str) -> str:
-    return f"for {_line(result, table, measure)}, " if measure in result.lines else ""
+def _failing(result: Sensitivity, table: Described, point: TippingPoint) -> str:
+    shifting = result.perturbation == "shift"
+    last = quantity(table, result.column, abs(point.holds_at)) if shifting else number(point.holds_at)
+    asides = [f"it still does at {last}"] * bool(point.holds_at)
+    if point.measure in result.lines and point.after != UNCLEAR:
+        asides.insert(0, f"then {_said(result, table, point.measure, point.after)}")
+    return f"if {_supposing(result, table, point.fails_at)}" + f" ({'; '.join(asides)})" * bool(asides)
 
 
-def _said(result: Sensitivity, table: Described, verdict: str) -> str:
-    """With the outcome's name."""
-    name = "" if result.model is None else outcome_name(table, result.model.response)
-    return re.sub("(the )?outcome", lambda _: name, verdict)
+def _holding(result: Sensitivity, table: Described, steady: dict[str, str]) -> list[str]:
+    """A clause for each conclusion that never changes, or one for all those of a category or a curve."""
+    clauses = {}
+    for name, verdict in steady.items():
+        clauses[name] = _said(result, table, name, verdict)
+        if result.model is not None and name in result.lines:
+            effect = result.lines[name].effect
+            own = [each for each, line in result.lines.items() if line.effect == effect]
+            if len(own) > 1 and all(each in steady for each in own):
+                term, clear = effect_name(table, result.model.design, effect), sum(steady[n] != UNCLEAR for n in own)
+                clauses[name] = f"a clear link is shown by {clear or 'none'} of the {len(own)} comparisons of {term}"
+    return list(dict.fromkeys(clauses.values()))
+
+
+def _said(result: Sensitivity, table: Described, measure: str, verdict: str) -> str:
+    """A conclusion as a clause that names its term and the outcome."""
+    if result.model is None or measure not in result.lines:
+        return verdict
+    model, line = result.model, result.lines[measure]
+    name = effect_name(table, model.design, line.effect._replace(given=()))
+    outcome = outcome_name(table, model.response)
+    if measure in compared(model, result.lines):
+        name += f" ({steps_name(table, model.design, line)})"
+    where = where_name(table, model.design, line.effect).removeprefix(",")
+    if verdict == UNCLEAR:
+        return f"{name} shows no clear link with {outcome}{where}"
+    way = "higher" if rises(verdict) else "lower"
+    if len(line.steps) > 1:
+        return f"the interaction {name} is clearly {'above' if rises(verdict) else 'below'} no effect{where}"
+    subject = f"{name} goes" if measure in compared(model, result.lines) else f"higher values of {name} go"
+    return f"{subject} with {GOES_WITH[model.kind].format(way, outcome)}{where}"
 
 
 def charts(result: Sensitivity, table: Described) -> list[Chart]:
@@ -144,4 +173,6 @@ def figures_behind(result: Sensitivity, table: Described) -> list[Block]:
     if result.model is not None:
         meaning += f" The model is that of the Estimates page, for {outcome_name(table, result.model.response)}."
     unseen = " The logistic classifier's imputations do not see the outcome." * ("loss" in result.curve)
+    if "loss" in result.curve and not has_gain(result.curve):
+        unseen += " At 0 it does not clearly beat deciding the same for everyone, so it is given no tipping point."
     return [grid("Sensitivity analysis, with 95% intervals", result.curve, columns), note(meaning + unseen)]

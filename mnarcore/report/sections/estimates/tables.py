@@ -124,8 +124,9 @@ def main_table(result: Inference, table: Table) -> list[Block]:
         shown[f"Unadjusted {measure} {_CI}"] = _estimates(fitted, rows, UNADJUSTED)
     shown[f"{measure.capitalize() if alone else f'Adjusted {measure}'} {_CI}"] = _estimates(fitted, rows, fitted.lead)
     shown["p"] = _p_values(fitted, rows, fitted.lead)
-    time = f", with {with_unit(table, model.response.time)} as the time" if model.response.time else ""
-    average = ", on average over the imputations" if result.cohort.conditions else ""
+    time = f", with follow-up measured by {with_unit(table, model.response.time)}" if model.response.time else ""
+    drawn = model.kind != "linear" and result.cohort.table.lost([model.response.outcome]).any(axis=None)
+    average = ", on average over the imputations" if result.cohort.conditions or drawn else ""
     texts = [f"From a {REGRESSIONS[model.kind]} on {size(fitted, fitted.lead)}{average}{time}."]
     if not alone:
         texts.append("Adjusted estimates come from one model with every term in the table, and so do the p-values.")
