@@ -56,9 +56,13 @@ def guess_kind(entry: Entry, values: pd.Series) -> Entry:
 
 
 def is_tick(levels: list[str]) -> bool:
-    """Whether a column's values are all a yes, or a mark that stands for one. Beside an x, an o is a no."""
+    """Whether a column's values are all a yes, or a mark that stands for one. Beside an x, an o is a no.
+
+    X and Y alone are two groups, as in a blinded trial.
+    """
     marks = {fold(level) for level in levels}
-    return bool(marks) and not {"x", "o"} <= marks and all(truth_of(mark) or mark in _TICKS for mark in marks)
+    opposed = {"x", "o"} <= marks or marks == {"x", "y"}
+    return bool(marks) and not opposed and all(truth_of(mark) or mark in _TICKS for mark in marks)
 
 
 def _are_dates(name: str, texts: pd.Series) -> bool:

@@ -76,8 +76,11 @@ _PHASES = {"ph": "pre-hospital", "prehosp": "pre-hospital", "prehospital": "pre-
 _PHASES |= dict.fromkeys(("hosp", "hospital", "admission"), "hospital")
 # Words that may follow a measurement's name without changing what it is. "Change" or "score" would change it.
 _QUALIFIERS = "|".join([*_PHASES, "min|max|init|initial|initiale|first|last|baseline|[0-9]"])
-_UNITS = "mmhg|bpm|gdl|gl|mmoll|mgdl|mgl|kg|cm|years|yrs|ans|c|f"
-_PATTERNS = [re.compile(f"(?:{names})((?:{_QUALIFIERS})*)(?:{_UNITS})?") for names, _, _ in _MEASUREMENTS]
+_UNITS = {"mmhg": "mmHg", "gdl": "g/dL", "gl": "g/L", "mmoll": "mmol/L", "mgdl": "mg/dL", "mgl": "mg/L"}
+_UNITS |= {"kg": "kg", "cm": "cm", "years": "years", "yrs": "years", "ans": "years"}
+_PATTERNS = [
+    re.compile(f"(?:{names})((?:{_QUALIFIERS})*)({'|'.join(_UNITS)}|bpm|c|f)?") for names, _, _ in _MEASUREMENTS
+]
 
 
 def is_measurement_name(name: str) -> bool:
@@ -94,7 +97,7 @@ def likely_ceiling(name: str, variable: Variable) -> float:
 
 
 def recognise(name: str, values: np.ndarray) -> Variable:
-    """What the name tells of a numeric column. Units and limits are given only if the values bear them out."""
+    """What the name tells of a numeric column. Limits and unstated units are given only if the values bear them out."""
     words = name_words(name)
     key = "".join(words)
     values = values[np.isfinite(values)]
@@ -104,7 +107,9 @@ def recognise(name: str, values: np.ndarray) -> Variable:
         if match := pattern.fullmatch(key):
             if scale := next((scale for scale in scales if _fits(scale, values)), None):
                 label = name if match[1] else label  # SBP.min and SBP.max must not share a label
-                variable = replace(variable, label=label, unit=scale.unit, lower=scale.lower, upper=scale.upper)
+                # The plain name must not lose a unit that the column's own name gives.
+                unit = scale.unit or (None if match[1] else _UNITS.get(match[2]))
+                variable = replace(variable, label=label, unit=unit, lower=scale.lower, upper=scale.upper)
             return replace(variable, label=known.label, phase=known.phase) if known else variable
     if known is None:
         return variable

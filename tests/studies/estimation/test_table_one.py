@@ -4,6 +4,7 @@ import pytest
 from mnarcore import InputError
 from mnarcore.report.sections.estimates.cohort import layout, table_one
 from mnarcore.studies.estimation.table_one import run_table_one
+from mnarcore.studies.selection import prepare
 from mnarcore.studies.settings import Settings
 
 
@@ -41,3 +42,11 @@ def test_a_footnote_says_to_how_many_a_variable_applies(patients, as_table):
 def test_the_groups_of_a_cut_outcome_are_named_by_their_sides(patients, as_table):
     result = run_table_one(as_table(patients), Settings(outcome="age", positive=">= 65"))
     assert result.groups == ["< 65", ">= 65"]
+
+
+def test_arms_x_and_y_stay_apart_and_a_unit_in_a_name_is_kept(patients, as_table):
+    frame = patients.rename(columns={"age": "Âge (ans)", "dbp": "poids_kg"}).assign(arm=["X", "Y"] * 200)
+    table, settings = prepare(as_table(frame), Settings().set("table_one.by", "arm"))
+    shown = layout(run_table_one(table, settings), table, "recorded")
+    assert {"Age (years), mean (SD)", "Weight (kg), mean (SD)"} <= set(shown.Characteristic)
+    assert [name[:6] for name in shown if name.startswith("arm")] == ["arm: X", "arm: Y"]
