@@ -17,7 +17,7 @@ SIMULATED = {
     "mar": "According to another variable (MAR)",
     "mcar": "Completely at random (MCAR)",
 }
-HIDING = SIMULATED | {"mixed": "When high, and according to another variable", "cut": "All below a sharp cut"}
+HIDING = SIMULATED | {"mixed": "When high, and according to another variable", "cut": "Below a sharp cut"}
 # Those that follow a driver.
 DRIVEN = ("mar", "mixed")
 LINKS = {"logistic": "Logistic", "probit": "Probit"}

@@ -72,6 +72,8 @@ class Account:
     def notes(self, found: Mapping[Hashable, Verdict]) -> list[str]:
         notes = sentences([*self._of_strays(), *self._of_patients(), *self._of_centres(), *self._unheeded(found)])
         notes += self._unused_drivers(found)
+        if self.settings["ignorable"] and any(self.settings[key] for key in ("mechanisms", "drivers")):
+            notes.append("What was declared about the gaps is set aside, since all of them are taken to be ignorable.")
         if self.fitted.rows < len(self.data):
             sample = f"{self.fitted.rows:,} of the {len(self.data):,} rows"
             notes.append(f"The model was fitted on {sample}, and fills them all.")

@@ -101,7 +101,7 @@ def measured(
         parts.append(f"Its gaps are taken, as you declared, to follow {quoted(sorted(told, key=str))}.")
     if best and not best.declared:
         when = " at the patient's other visits" if best.at_other_visits else ""
-        parts.append(f"Its gaps {'also ' * bool(hypothesis.masked or told)}follow '{best.column}'{when}.")
+        parts.append(f"Its gaps {'also ' * bool(hypothesis.masked or told)}go with '{best.column}'{when}.")
     if companion is not None:
         parts.append(f"It is often missing when '{companion}' is.")
     if centre is not None:

@@ -59,7 +59,7 @@ def answer(result: Imputation, table: Described) -> Text:
         return finding(f"Each gap was given its likeliest answer, by this method's estimate. {done}")
     line = shifts.loc[shifts.shift_in_sd.abs().idxmax()]
     if abs(line.shift_in_sd) < _NOTABLE_SHIFT:
-        return finding(f"By this method's estimate, the missing measurements were on average like the others. {done}")
+        return finding(f"The filled measurements are on average like the recorded ones. {done}")
     most = ", the largest such difference" if len(shifts) > 1 else ""
     return finding(
         f"By this method's estimate, the missing values of {variable_name(table, line.variable)} were "

@@ -57,7 +57,7 @@ def verdicts(result: Imputation, table: Table, reveal: bool = False) -> list[Blo
         blocks.append(
             grid("The synthetic truth", truth, variable | {"Why it is really missing": lambda line: line.truth})
         )
-    return [*blocks, note(_LIMIT)]
+    return blocks if getattr(imputer, "ignorable", False) else [*blocks, note(_LIMIT)]
 
 
 def _sentences(data: pd.DataFrame, table: Table, ordinary: bool) -> list[Block]:
@@ -165,7 +165,9 @@ def what_if(result: WhatIf, table: Table) -> list[Block]:
         finding(
             f"The {result.gaps:,} missing values of {name} average {mean(ORDINARY, 'missing_mean')} if its own value "
             f"does not matter, and {mean(result.leaning, 'missing_mean')} if it goes missing {WHEN[result.leaning]}. "
-            f"The mean of all its values is then {mean(ORDINARY, 'mean')} or {mean(result.leaning, 'mean')}."
+            f"The mean of all its values is then {mean(ORDINARY, 'mean')} or {mean(result.leaning, 'mean')}. "
+            "The second answer is a supposition, whose strength is assumed as far as the data do not show it. "
+            f"{'You gave the reason' if result.declared else _VERDICTS[result.verdict]}."
         ),
         Chart(
             f"{name}: recorded values, and the missing ones under each answer",

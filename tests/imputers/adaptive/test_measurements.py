@@ -328,3 +328,8 @@ def test_gaps_by_chance_are_not_said_to_follow_a_column():
     rng = np.random.default_rng(0)
     full = pd.DataFrame(rng.normal(size=(500, 20)) + rng.normal(size=(500, 1)))
     assert AdaptiveImputer().fit(full.mask(rng.random(full.shape) < 0.1)).verdicts_["driver"].isna().all()
+
+
+def test_ordinary_imputation_says_that_it_sets_a_declaration_aside():
+    imputer = AdaptiveImputer(ignorable=True, mechanisms={"y": "high"}).fit(hidden("high", 100)[0])
+    assert any("set aside" in note for note in imputer.notes_)
