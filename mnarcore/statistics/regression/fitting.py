@@ -11,7 +11,8 @@ from mnarcore.statistics.regression.likelihoods import Cox, Logistic, maximise
 # A column is aliased when the earlier ones leave less than this share of its variance unexplained.
 _ALIASED = 1e-10
 _NEGLIGIBLE = 1e-6
-_FIRTH_ITERATIONS = 200
+# A longer step, on a scaled column that marks a rare level, overshoots into a flat likelihood.
+_FIRTH_SEARCH = {"max_iter": 200, "max_step": 0.5}
 
 
 class FitError(Exception):
@@ -153,9 +154,9 @@ def _firth(sample: Sample, x: np.ndarray) -> np.ndarray:
         warnings.simplefilter("ignore")
         try:
             if sample.time is None:
-                model = FirthLogisticRegression(max_iter=_FIRTH_ITERATIONS, fit_intercept=False).fit(x, sample.y)
+                model = FirthLogisticRegression(fit_intercept=False, **_FIRTH_SEARCH).fit(x, sample.y)
             else:
-                model = FirthCoxPH(max_iter=_FIRTH_ITERATIONS).fit(x, (sample.y == 1, sample.time))
+                model = FirthCoxPH(**_FIRTH_SEARCH).fit(x, (sample.y == 1, sample.time))
             if model.converged_:
                 return model.coef_
         except np.linalg.LinAlgError:

@@ -7,6 +7,7 @@ import pytest
 from mnarcore import InputError, read_table
 from mnarcore.figures.names import level_name
 from mnarcore.report.sections.estimates import answer, tables
+from mnarcore.statistics.regression.fitting import Sample, fit_regression
 from mnarcore.studies.selection import prepare
 from mnarcore.studies.settings import Settings
 
@@ -121,7 +122,7 @@ def test_an_event_among_bare_codes_is_named_and_queried(patients, estimate, as_t
     frame = patients.assign(died=2 - patients.died)
     result = estimate(frame, terms=("age",))
     assert "odds of died = 1:" in _headline(result, as_table(frame))
-    assert any(f"1 is taken for it ({patients.died.sum()} rows)" in note for note in result.notes)
+    assert any(f"1 is taken for it ({patients.died.sum()} of 400 rows)" in note for note in result.notes)
     assert not estimate(patients, terms=("age",)).notes
 
 
@@ -161,3 +162,11 @@ def test_all_the_terms_left_out_share_one_note(patients, estimate):
 def test_a_curve_is_not_compared_with_a_value_that_nobody_has(patients, estimate):
     with pytest.raises(InputError, match="its values run from 20 to 89"):
         estimate(patients, curves=("age",), references={"age": "650"})
+
+
+def test_firths_cox_model_converges_with_many_small_centres():
+    rng = np.random.default_rng(28)
+    centre = np.minimum(rng.geometric(0.2, 110), 16)
+    x, events = 1.0 * (centre[:, None] == np.unique(centre)[1:]), 1.0 * (rng.random(110) < 0.27)
+    fit = fit_regression(Sample("cox", x, events, rng.exponential(size=110)))
+    assert fit.firth and np.abs(fit.coefficients).max() < 5
