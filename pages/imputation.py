@@ -86,7 +86,7 @@ with page("imputation") as visit:
         )
 
     if result is not None:
-        show(table, *imputation.headline(result, table))
+        show(table, *imputation.unheeded(result, table, settings), *imputation.headline(result, table))
         doubted = open_to_doubt(result)
         show(table, *to_settle(result, table))
         panels = {

@@ -52,6 +52,20 @@ def test_a_declared_mechanism_moves_the_filled_values(run):
     assert pd.read_csv("low.csv").sbp.isna().any()
 
 
+@pytest.mark.parametrize(
+    ("options", "told"),
+    [
+        ("--method mean --mechanism sbp=low", True),
+        ("--method model --follows sbp=age", True),
+        ("--method model --mechanism sbp=low", False),
+        ("--method mean --mechanism sbp=ignorable", False),
+    ],
+)
+def test_a_method_that_cannot_use_a_declaration_says_so(run, options, told):
+    printed = run(f"impute registry.csv --columns age,sbp {options} --output out.csv").out
+    assert ("cannot use all that you said about the gaps of Systolic" in printed) == told
+
+
 def test_draws_are_written_in_long_form(run):
     run("impute registry.csv --draws 3 --output long.csv")
     stacked = pd.read_csv("long.csv")

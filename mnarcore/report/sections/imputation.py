@@ -25,9 +25,10 @@ from mnarcore.report.sections import account, rules
 from mnarcore.report.sections import data as data_section
 from mnarcore.report.sections.mechanisms import declared_drivers
 from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
+from mnarcore.studies.selection import accepts
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
-from mnarcore.tables.text import counted
+from mnarcore.tables.text import counted, listed
 from mnarcore.version import __version__
 
 # In standard deviations.
@@ -47,6 +48,20 @@ def headline(result: Imputation, table: Described) -> list[Block]:
         *rules.in_force(result.look, table),
         *imputer_notes(others, table, result.imputer.converged_),
     ]
+
+
+def unheeded(result: Imputation, table: Described, settings: Settings) -> list[Text]:
+    """What the user declared, and this method has no way to use."""
+    assumptions, method = settings.assumptions, result.method
+    names = [
+        name
+        for name, said in assumptions.mechanisms.items()
+        if said not in ("auto", "ignorable") and not accepts(method, "mechanisms")
+    ]
+    names += [] if accepts(method, "drivers") else list(assumptions.drivers)
+    labels = [variable_name(table, name) for name in dict.fromkeys(names) if name in result.original]
+    text = f"{method_name(method)} cannot use all that you said about the gaps of {listed(labels)}"
+    return [caution(f"{text}. {method_name('adaptive')} can.")] if labels else []
 
 
 def answer(result: Imputation, table: Described) -> Text:
@@ -76,7 +91,7 @@ def summary(result: Imputation, table: Described, settings: Settings) -> list[Bl
         if result.imputer.converged_
         else [caution(f"{method_name(result.method)} had not settled, so its filled values may be off.")]
     )
-    return [*rules.cautions(result.look, table), *unsettled, answer(result, table)]
+    return [*rules.cautions(result.look, table), *unheeded(result, table, settings), *unsettled, answer(result, table)]
 
 
 def imputer_notes(notes: Sequence[str], table: Table, converged: bool = True) -> list[Block]:
@@ -157,7 +172,9 @@ def method_sheet(result: Imputation, table: Described, settings: Settings) -> di
         "Declared drivers": "; ".join(declared_drivers(table, settings)),
         "Assumed": "The recorded data explain every gap." if getattr(result.imputer, "ignorable", False) else "",
         "Rules": "; ".join(result.look.rules.get("rule", ())),
-        "Check before use": " ".join(result.look.cautions),
+        "Check before use": " ".join(
+            [*result.look.cautions, *(each.text for each in unheeded(result, table, settings))]
+        ),
         **_tuned(result),
         "Filled and left": " ".join(block.text for block in account.lines(result, table)),
         "Notes on filling": " ".join(result.imputer.notes_),
