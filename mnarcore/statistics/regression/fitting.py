@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mnarcore.statistics.regression.likelihoods import Cox, Logistic, maximise
 _ALIASED = 1e-10
 _NEGLIGIBLE = 1e-6
 # A longer step, on a scaled column that marks a rare level, overshoots into a flat likelihood.
-_FIRTH_SEARCH = {"max_iter": 200, "max_step": 0.5}
+_FIRTH_SEARCH: dict[str, Any] = {"max_iter": 200, "max_step": 0.5}
 
 
 class FitError(Exception):

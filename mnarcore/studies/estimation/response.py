@@ -81,10 +81,8 @@ def select_response(table: Described, settings: Settings) -> tuple[Response | No
     time, events = settings.model.time or table.the(Role.FOLLOW_UP), encode_outcome(values, str(positive))
     known = events.groupby(values.to_numpy()).first()
     if _is_bare_guess(table, name, classes, positive):
-        other, rows = (
-            next(each for each in classes if each != positive),
-            f"{events.sum():,.0f} of {counted(len(events), 'row')}",
-        )
+        other = next(each for each in classes if each != positive)
+        rows = f"{events.sum():,.0f} of {counted(len(events), 'row')}"
         notes.append(
             f"Check which code of '{name}' is the event: {positive} is taken for it ({rows}), and {other} for "
             f"{'censoring' if kind == 'cox' else 'none'}. If that is the wrong way round, so are the estimates: make "

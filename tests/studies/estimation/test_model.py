@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import approx_fprime
 
 from mnarcore import InputError, read_table
 from mnarcore.figures.names import level_name
 from mnarcore.report.sections.estimates import answer, tables
 from mnarcore.statistics.regression.fitting import Sample, fit_regression
+from mnarcore.statistics.regression.likelihoods import Cox
 from mnarcore.studies.selection import prepare
 from mnarcore.studies.settings import Settings
 
@@ -168,5 +170,7 @@ def test_firths_cox_model_converges_with_many_small_centres():
     rng = np.random.default_rng(28)
     centre = np.minimum(rng.geometric(0.2, 110), 16)
     x, events = 1.0 * (centre[:, None] == np.unique(centre)[1:]), 1.0 * (rng.random(110) < 0.27)
-    fit = fit_regression(Sample("cox", x, events, rng.exponential(size=110)))
-    assert fit.firth and np.abs(fit.coefficients).max() < 5
+    times = rng.exponential(size=110)
+    fit, cox = fit_regression(Sample("cox", x, events, times)), Cox(events, times)
+    penalty = approx_fprime(fit.coefficients, lambda b: np.linalg.slogdet(cox.derivatives(x, x @ b)[1])[1] / 2, 1e-6)
+    assert fit.firth and cox.derivatives(x, x @ fit.coefficients)[0] + penalty == pytest.approx(0, abs=1e-3)
