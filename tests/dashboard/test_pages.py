@@ -118,7 +118,7 @@ def test_a_model_is_chosen_from_menus_and_followed_by_the_sensitivity_page(regis
     page = opened("sensitivity")
     page.session_state["visit"] = visit
     next(button for button in page.run().button if "tipping" in button.label).click()
-    assert "for Systolic blood pressure, per 10 mmHg" in finished(page).info[0].value.replace("\\", "")
+    assert "Systolic blood pressure go with a lower hazard of died" in finished(page).info[0].value
 
 
 def test_the_imputations_get_a_last_look_before_they_are_downloaded(registry_frame):
