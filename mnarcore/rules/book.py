@@ -10,7 +10,6 @@ from mnarcore.rules.base import Columns, Limits, Rule
 from mnarcore.rules.columns import Column
 from mnarcore.rules.formula import Relation
 from mnarcore.rules.one_of import OneOf
-from mnarcore.rules.order import NoMoreThan
 from mnarcore.rules.search import in_order
 from mnarcore.rules.solver import Equation, compromise, reconcile
 from mnarcore.rules.steps import inside, on_grid, on_steps, steps_within
@@ -49,7 +48,6 @@ class Rulebook:
         self._results = {self._members[rule][0] for rule in chain}
         self._amounts = [self._members[rule][0] for rule in rules if isinstance(rule, ZeroUnless)]
         self._flagged = [rule for rule in rules if isinstance(rule, ZeroUnless) and rule.both_ways]
-        self._often_tied = [rule for rule in rules if isinstance(rule, NoMoreThan) and rule.often_tied]
         self._scales = np.array([column.seen.std() or column.precision for column in self.columns])
         # A total may be a number that no row has yet; its items may not.
         self._computed = {self._members[rule][0] for rule in chain if rule.computes}
@@ -110,19 +108,8 @@ class Rulebook:
         return self._jointly(values, np.where(lower == upper, lower, np.nan), given)
 
     def aligned(self, values: np.ndarray, tables: np.ndarray) -> np.ndarray:
-        """Draws that, where they are `obeyed`, are draws from within the rules.
-
-        None is cut at a limit, unless recorded rows pile up there too, as stays spent wholly in intensive care do.
-        """
-        tables = self._worked_out(values, tables, ())
-        free = np.isnan(values) & ~np.isnan(tables)
-        free[:, [j for rule in self._derivations for j in self._members[rule]]] = False
-        for small, large in (self._members[rule] for rule in self._often_tied):
-            lowered = free[:, small] & (tables[:, small] > tables[:, large])
-            tables[lowered, small] = tables[lowered, large]
-            raised = free[:, large] & (tables[:, small] > tables[:, large])
-            tables[raised, large] = tables[raised, small]
-        return tables
+        """Draws that, where they are `obeyed`, are draws from within the rules. None is cut at a limit."""
+        return self._worked_out(values, tables, ())
 
     def _worked_out(self, values: np.ndarray, tables: np.ndarray, held: Collection[int]) -> np.ndarray:
         """The estimates on their steps, with totals and classes worked out, and terms moved to meet a known total."""

@@ -1,7 +1,7 @@
 """One value is no more than another."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, Self
 
@@ -20,19 +20,17 @@ _SPILL = 0.1
 _NEAR = 1.0
 # The chance of so few rows over the edge without a rule, for all the pairs that press against one together.
 _CHANCE = 0.01
-_TIED = 0.1
 _POINTS, _CALIBRATIONS, _MAX_CORRELATION = 4096, 2, 0.9999
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True)
 class NoMoreThan(Rule):
-    """`smaller` is at most `larger` or, if `strict`, below it. It is `often_tied` if many rows have the two equal."""
+    """`smaller` is at most `larger` or, if `strict`, below it."""
 
     smaller: Hashable
     larger: Hashable
     strict: bool = False
-    often_tied: bool = field(default=False, compare=False, repr=False)
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -48,9 +46,7 @@ class NoMoreThan(Rule):
         for column in columns:
             if column.kind != "number":
                 self._refuse(column.name, "numbers")
-        small, large = cells[~np.isnan(cells).any(axis=1) & (cells[:, 1] > columns[1].seen[0])].T
-        ties = np.count_nonzero(small == large)
-        return replace(self, often_tied=not self.strict and bool(ties >= max(_PRESSING_ROWS, _TIED * len(small))))
+        return self
 
     def broken(self, cells: np.ndarray, columns: Columns) -> np.ndarray:
         return cells[:, 0] >= cells[:, 1] if self.strict else cells[:, 0] > cells[:, 1]
@@ -94,11 +90,7 @@ def find_orders(rows: Rows, skipped: set[frozenset[Hashable]]) -> list[NoMoreTha
         if spilt <= _SPILL * expected and pdtr(spilt, expected) * len(pressed) <= _CHANCE
     ]
     implied = {(a, d) for a, b in pairs for c, d in pairs if b == c}
-    kept = [[names.index(name) for name in pair] for pair in pairs if pair not in implied and pair[::-1] not in pairs]
-    return [
-        NoMoreThan(names[j], names[k], found=True).learnt(values[:, [j, k]], [rows.columns[places[i]] for i in (j, k)])
-        for j, k in kept
-    ]
+    return [NoMoreThan(*pair, found=True) for pair in pairs if pair not in implied and pair[::-1] not in pairs]
 
 
 def _weigh(small: np.ndarray, large: np.ndarray) -> _Evidence | None:

@@ -1,6 +1,6 @@
 """Rows on their way to the model, with all that is known of them, and on their way back, as rows that can exist."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from mnarcore.adaptive.data import Data, Variable
 from mnarcore.adaptive.structure.visits import Timeline, carry_constants
 from mnarcore.imputers.adaptive.recasting import Recasting
-from mnarcore.rules.base import Limits
+from mnarcore.rules.base import Limits, Rule
 from mnarcore.rules.book import Rulebook
 from mnarcore.rules.formula import Relation
 from mnarcore.rules.steps import on_steps
@@ -78,12 +78,13 @@ class Assembly:
     def for_table(self, known: Data, modelled: np.ndarray) -> np.ndarray:
         return self.recasting.for_table(known, modelled, self._centres)
 
-    def confined(self, known: Data) -> dict[int, np.ndarray]:
+    def confined(self, known: Data, without: Collection[Rule] = ()) -> dict[int, np.ndarray]:
         """For the model's measurements, limits as for censored cells, where rules other than formulas set any."""
-        lower, upper = self.limits(known, plausible=False)
-        wide = self.book.limits(known.values[:, self.book.places], self._censoring(known), self._formulas)
+        values, rules = known.values[:, self.book.places], [rule for rule in self.book.rules if rule not in without]
+        lower, upper = self.book.limits(values, self._given(known, plausible=False), rules)
+        wide = self.book.limits(values, self._censoring(known), self._formulas)
         narrowed, found = (lower < upper) & ((lower > wide[0]) | (upper < wide[1])), {}
-        for k, own in self.recasting.measurements():
+        for k, own in self.recasting.of_kinds("measurement"):
             if narrowed[:, own].any():
                 # A value is recorded as a limit if it lies within half a step of it.
                 column, pairs = self.book.columns[own], np.column_stack([lower[:, own], upper[:, own]])

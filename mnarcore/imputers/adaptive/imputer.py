@@ -19,6 +19,7 @@ from mnarcore.imputers.adaptive import verdicts
 from mnarcore.imputers.adaptive.account import Account
 from mnarcore.imputers.adaptive.assembly import Assembly
 from mnarcore.imputers.adaptive.auxiliary import Auxiliary
+from mnarcore.imputers.adaptive.edges import Edges
 from mnarcore.imputers.adaptive.encoding import CodedEncoding
 from mnarcore.imputers.adaptive.in_force import notes_on, rulebook, with_the_ruled
 from mnarcore.imputers.adaptive.intervals import interval_ends
@@ -178,6 +179,7 @@ class AdaptiveImputer(BaseImputer):
         seen, modelled, variables = self._assembly.for_model(known), recasting.sources, recasting.variables
         fitted = fit_model(seen, variables, earlier_only=self.earlier_only, tol=self.tol, max_iter=self.max_iter)
         self._model, self.objective_history_ = fitted.model, np.array(fitted.result.objective)
+        self._edges = Edges(self._model, self._assembly, known)
         self._own_rates = plain.absent.sum(axis=0) / np.maximum((~plain.exempt).sum(axis=0), 1)
 
         account = Account(fitted, seen, [names[j] for j in modelled], self.relations_, settings)
@@ -195,7 +197,7 @@ class AdaptiveImputer(BaseImputer):
     def _fill(self, values: np.ndarray) -> np.ndarray:
         if not self._has_gaps(values):
             return values
-        return fill_within(self._model, self._assembly, self._known(values))
+        return fill_within(self._model, self._assembly, self._edges, self._known(values))
 
     def _warn_about(self, frame: pd.DataFrame, values: np.ndarray) -> None:
         super()._warn_about(frame, values)
@@ -232,7 +234,7 @@ class AdaptiveImputer(BaseImputer):
         if not self._has_gaps(values):
             return self._decode(X, frame, values), self._decode(X, frame, values)
         shares, filled = [(1 - level) / 2, (1 + level) / 2], self._fill(values)
-        ends = interval_ends(self._model, self._assembly, self._known(values), shares, self._seed)
+        ends = interval_ends(self._model, self._assembly, self._edges, self._known(values), shares, self._seed)
         ends = np.stack([np.fmin(ends[0], filled), np.fmax(ends[1], filled)])
         for j, block in enumerate(self._encoding.variables):
             if self._encoding.kinds[block.name] == "category" and not (block.numeric and len(block.levels) == 2):
@@ -265,7 +267,9 @@ class AdaptiveImputer(BaseImputer):
         self._warn_about(frame, values)
         if not self._has_gaps(values):
             return [self._decode(X, frame, values) for _ in range(m)]
-        tables = draws_within(self._model, self._assembly, self._known(values), Noise(self._seed, int(m), alike))
+        tables = draws_within(
+            self._model, self._assembly, self._edges, self._known(values), Noise(self._seed, int(m), alike)
+        )
         return [self._decode(X, frame, table) for table in tables]
 
     def missing_probability(self, column: Hashable, values: ArrayLike) -> np.ndarray:

@@ -115,8 +115,8 @@ class Recasting:
             tables[..., self.sources[amount]] *= modelled[..., gate] == on
         return np.where(np.isnan(known.values), tables, known.values)
 
-    def measurements(self) -> list[tuple[int, int]]:
-        """The place in the model, and in the rulebook, of each measurement that both have."""
+    def of_kinds(self, *kinds: str) -> list[tuple[int, int]]:
+        """The place in the model, and in the rulebook, of each variable of these kinds that both have."""
         places = self._book.places.tolist()
         pairs = enumerate(zip(self.sources[: self._kept], self.variables, strict=False))
-        return [(k, places.index(j)) for k, (j, variable) in pairs if j in places and variable.kind == "measurement"]
+        return [(k, places.index(j)) for k, (j, variable) in pairs if j in places and variable.kind in kinds]

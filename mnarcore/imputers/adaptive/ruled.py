@@ -8,6 +8,7 @@ from mnarcore.adaptive.data import Data
 from mnarcore.adaptive.model import AdaptiveModel
 from mnarcore.adaptive.noise import Noise
 from mnarcore.imputers.adaptive.assembly import Assembly
+from mnarcore.imputers.adaptive.edges import Edges
 from mnarcore.progress import stage
 
 # A draw that breaks a rule is replaced from this many further ones, round by round.
@@ -18,9 +19,9 @@ _MOST_DRAWN = 60_000
 _ENOUGH, _ENOUGH_SHARE = 30, 0.25
 
 
-def fill_within(model: AdaptiveModel, assembly: Assembly, known: Data) -> np.ndarray:
+def fill_within(model: AdaptiveModel, assembly: Assembly, edges: Edges, known: Data) -> np.ndarray:
     """A matrix of the table's columns. A measurement that the rules confine has its mean within those limits."""
-    data, limits = assembly.for_model(known), assembly.confined(known)
+    data, limits = assembly.for_model(known), edges.confined(known)
     estimates = model.fill(data)
     with stage(1, 1):
         if len(rows := _whole_patients(known, _limited_rows(limits, len(known)))):
@@ -71,9 +72,9 @@ def _whole_patients(data: Data, marked: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.isin(data.patient, data.patient[marked]))
 
 
-def draws_within(model: AdaptiveModel, assembly: Assembly, known: Data, noise: Noise) -> np.ndarray:
+def draws_within(model: AdaptiveModel, assembly: Assembly, edges: Edges, known: Data, noise: Noise) -> np.ndarray:
     """A stack of the table's matrices. A row that breaks a rule is drawn again, under the same parameters."""
-    tables, good = assembly.judged(known, model.draws(assembly.for_model(known), noise))
+    tables, good = assembly.judged(known, edges.draws(known, noise))
     with stage(1, 1):
         if noise.alike:
             _reuse(tables, good)
@@ -81,7 +82,7 @@ def draws_within(model: AdaptiveModel, assembly: Assembly, known: Data, noise: N
             if len(rows := _whole_patients(known, good.sum(axis=0) < noise.draws)):
                 copies = int(np.clip(_MOST_DRAWN // (len(rows) * noise.draws), 1, copies))
                 again = _copied(known.rows(rows), copies)
-                drawn, obey = assembly.judged(again, model.draws(assembly.for_model(again), noise.of_part(attempt)))
+                drawn, obey = assembly.judged(again, edges.draws(again, noise.of_part(attempt)))
                 drawn, obey = drawn.reshape(noise.draws, copies, len(rows), -1), obey.reshape(noise.draws, copies, -1)
                 draw, row = np.nonzero(~good[:, rows] & obey.any(axis=1))
                 tables[draw, rows[row]], good[draw, rows[row]] = drawn[draw, obey.argmax(axis=1)[draw, row], row], True
