@@ -14,6 +14,8 @@ BENDS, BUMPS = 4, len(constants.BUMP_CENTRES)
 BOX_COX = 3
 # Rounding the scores keeps ties, and so every decision about them, the same after a change of units.
 _DECIMALS = 9
+# A limit that is recorded this often, beside the levels next to it, stands for a whole step of values.
+_WHOLE_STEP = 0.6
 
 
 class Places(NamedTuple):
@@ -61,6 +63,8 @@ class Grid:
         self.tails, self.near_ends = _quantile(scores, constants.TAIL_QUANTILES), _quantile(scores, constants.NEAR_ENDS)
         self.outermost = _quantile(seen, np.array([constants.OUTERMOST, 1 - constants.OUTERMOST]))
         self.limits, self.resolved = (lower, upper), self.scores(np.array(resolved))
+        self._usual_limits = np.array(resolved)[::-1]
+        self._rounding = np.array([_rounded_onto(seen, resolved[1]), -_rounded_onto(-seen, -resolved[0])])
         self.attainable = np.clip(np.where(self.censored_ends, self.extremes, [-np.inf, np.inf]), lower, upper)
 
     def scores(self, values: np.ndarray) -> np.ndarray:
@@ -84,10 +88,15 @@ class Grid:
         segment = np.clip(np.searchsorted(self.edges, scores) - 1, 0, len(self.widths) - 1)
         return segment + (scores - self.edges[segment]) / self.widths[segment]
 
+    def unrounded(self, limits: np.ndarray) -> np.ndarray:
+        """The (lower, upper) rows before rounding: where 90 is recorded in whole numbers, ">90" starts at 90.5."""
+        moved = limits + self._rounding * (limits == self._usual_limits)
+        return np.where(moved[:, :1] < moved[:, 1:], moved, limits)
+
     def open_positions(self, limits: np.ndarray) -> np.ndarray:
-        """The same for (lower, upper) rows, open at a physical bound, which holds all that the normal puts past it."""
+        """The places of (lower, upper) rows, open at a physical bound, which holds all that the normal puts past it."""
         beyond = np.column_stack([limits[:, 0] <= self.limits[0], limits[:, 1] >= self.limits[1]])
-        return np.where(beyond, [-np.inf, np.inf], self.positions(limits))
+        return np.where(beyond, [-np.inf, np.inf], self.positions(self.unrounded(limits)))
 
     def locate(self, values: np.ndarray) -> Places:
         scores = self.scores(values)
@@ -138,6 +147,19 @@ def _quantile(ordered: np.ndarray, share: float | np.ndarray) -> np.ndarray:
     position = np.asarray(share) * (len(ordered) - 1)
     below = position.astype(int)
     return ordered[below] + (position - below) * (ordered[np.minimum(below + 1, len(ordered) - 1)] - ordered[below])
+
+
+def _rounded_onto(seen: np.ndarray, limit: float) -> float:
+    """How far above an upper limit values are still recorded as that limit.
+
+    Half a step if it is about as common as the levels below it; not at all if half as common, as when rounding comes last.
+    """
+    if limit not in seen:
+        return 0.0
+    levels, counts = np.unique(seen[seen <= limit], return_counts=True)
+    if len(levels) < 2:
+        return 0.0
+    return float(limit - levels[-2]) / 2 if counts[-1] >= _WHOLE_STEP * counts[-3:-1].mean() else 0.0
 
 
 def _is_floor(counts: np.ndarray) -> bool:

@@ -75,7 +75,7 @@ class Measured(NamedTuple):
         self, parameters: Parameters, forecast: Forecast, limits: np.ndarray, shares: np.ndarray
     ) -> np.ndarray:
         """Values within `limits`, as draws × cells × shares, under a stack of parameters."""
-        limits = within_bounds(limits, self.grid.limits)
+        limits = self.grid.unrounded(within_bounds(limits, self.grid.limits))
         centre, sd = parameters.centre(forecast)[..., None], np.sqrt(forecast.variance)[..., None]
         ends = (heights_at(parameters.heights, self.grid.positions(limits)) - centre) / sd
         z = centre + sd * Truncated.between(ends[..., :1], ends[..., 1:]).quantile(shares)

@@ -56,6 +56,18 @@ def test_a_top_coded_value_is_no_gap_and_informs_the_rest_of_its_row():
         imputer.transform(new.assign(upper=[np.nan, 100, 62, 70]))
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_limit_that_is_itself_recorded_does_not_draw_the_values_beyond_it_nearer(side):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=4000)
+    truth = (4 * x + 2 * rng.normal(size=4000)).round()
+    beyond = truth > 4
+    limits = np.where(beyond[:, None], [4.0 * side, np.nan], np.nan)[:, ::side]
+    table = pd.DataFrame(limits, columns=["lower", "upper"]).assign(x=x, y=np.where(beyond, np.nan, side * truth))
+    filled = AdaptiveImputer(censored=LIMITS).fit_transform(table)["y"]
+    assert side * filled[beyond].mean() == pytest.approx(truth[beyond].mean(), rel=0.1)
+
+
 def test_cells_that_do_not_apply_are_neither_gaps_nor_values():
     rng = np.random.default_rng(2)
     full = pd.DataFrame(rng.normal(size=(1500, 1)) + 0.6 * rng.normal(size=(1500, 5)), columns=list("yabuv"))
