@@ -49,6 +49,8 @@ def settings_from(command: Command, options: Namespace) -> Settings:
             settings = settings.set(path, tuple(given[name]))
     for name, path in _BY_COLUMN.items():
         settings = settings.set(path, settings.get(path) | dict(given.get(name, ())))
+    if given.get("ignorable") and (given.get("mechanism") or given.get("follows")):
+        raise InputError("--ignorable sets aside all that --mechanism and --follows declare: give one or the other.")
     drivers = {column: names(others) for column, others in given.get("follows", ())}
     settings = settings.set("assumptions.drivers", settings.assumptions.drivers | drivers)
     for name, path in (("missing", "reading.missing_codes"), ("real", "reading.real_values")):

@@ -4,6 +4,7 @@ from datetime import date
 from itertools import count
 
 import plotly.graph_objects as go
+import plotly.io
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
@@ -21,15 +22,17 @@ def is_caution(block: Block) -> bool:
 
 def render(table: Table, brief: list[Block], chapters: Chapters, appendices: Chapters) -> str:
     """`brief` is the first page, whose cautions are gathered at its top, each once."""
-    numbers = count(1)
+    numbers, template = count(1), plotly.io.templates["plotly_white"].to_plotly_json()
 
     def draw(figure: go.Figure) -> Markup:
-        # Plotly's JSON escapes the characters that could end the script.
-        figure = go.Figure(figure).update_layout(template="plotly_white", font={"family": "sans-serif", "size": 12})
+        # As plain dictionaries, since a figure checks its whole template whenever one is set.
+        drawn = figure.to_dict()
+        layout = drawn["layout"]
+        layout |= {"template": template, "font": layout.get("font", {}) | {"family": "sans-serif", "size": 12}}
+        options = {"full_html": False, "include_plotlyjs": False, "validate": False}
         config = {"displayModeBar": False, "responsive": True}
-        return Markup(
-            figure.to_html(full_html=False, include_plotlyjs=False, config=config, div_id=f"c{next(numbers)}")
-        )
+        # Plotly's JSON escapes the characters that could end the script.
+        return Markup(plotly.io.to_html(drawn, config=config, div_id=f"c{next(numbers)}", **options))
 
     environment = Environment(loader=PackageLoader("mnarcore.report", "."), autoescape=True, trim_blocks=True)
     return environment.get_template("report.html").render(

@@ -132,6 +132,7 @@ def test_a_named_ambiguous_column_is_refused_until_it_is_settled(run, registry_f
         ("impute registry.csv --output out.csv --record out.csv", "different files"),
         ("impute registry.csv --mechanism sbp --output out.csv", "COLUMN=VALUE"),
         ("impute registry.csv --mechanism sbp=sometimes --output out.csv", "sometimes"),
+        ("impute registry.csv --mechanism sbp=low --ignorable --output out.csv", "one or the other"),
         ("impute registry.csv --missing sbp= --output out.csv", "finite numbers or words"),
         ("impute registry.csv --method mean --draws 5 --output out.csv", "adaptive"),
         ("impute registry.csv --relation sbp=hr/pulse --output out.csv", "pulse"),

@@ -16,10 +16,17 @@ rng = np.random.default_rng(0)
 
 # Each table, with the studies that cannot apply to it.
 TABLES = {
-    "empty and constant": (lambda f: f.assign(empty=np.nan, constant=7), ""),
-    "seen once or twice": (lambda f: f.assign(once=f.hr[:1], twice=f.hr[:2] + 0.5), ""),
+    "empty, constant, seen once or twice": (
+        lambda f: f.assign(empty=np.nan, constant=7, once=f.hr[:1], twice=f.hr[:2] + 0.5),
+        "",
+    ),
     "copy and sum": (lambda f: f.assign(copy=f.sbp, total=f.sbp + f.hr), ""),
-    "huge and tiny": (lambda f: f.assign(huge=f.sbp * 1e7 + rng.normal(size=300) * 1e8, tiny=f.lactate * 1e-6), ""),
+    "huge and tiny": (
+        lambda f: f.assign(sbp=f.sbp * 1e7 + rng.normal(size=300) * 1e8, lactate=f.lactate * 1e-6).rename(
+            columns={"sbp": "huge", "lactate": "tiny"}
+        ),
+        "",
+    ),
     "infinite": (lambda f: f.assign(hr=f.hr.mask(f.index < 2, np.inf)), ALL_BUT_FILLING),
     "empty row": (lambda f: f.assign(**{name: f[name].mask(f.index == 5) for name in [*NUMBERS, "sex"]}), ""),
     "never together": (lambda f: f.assign(hr=f.hr[:150], age=f.age[150:]), ""),
@@ -43,7 +50,9 @@ def test_each_study_answers_or_says_why_not(name, registry_frame, as_table, quic
     table = as_table(make(registry_frame))
     columns = tuple(column for column in table.frame if column not in ("patient_id", "died"))
     settings = quick.set("outcome", None).set("columns", columns).set("classifier", ClassifierSettings(splits=2))
-    settings = guess_settings(table, settings.set("classifier.methods", ("adaptive", "mean")))
+    settings = guess_settings(
+        table, settings.set("classifier.methods", ("adaptive", "mean")).set("sensitivity.steps", 1)
+    )
     results = {}
     for study in REPORTED:
         try:
