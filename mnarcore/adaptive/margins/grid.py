@@ -152,7 +152,7 @@ def _quantile(ordered: np.ndarray, share: float | np.ndarray) -> np.ndarray:
 def _rounded_onto(seen: np.ndarray, limit: float) -> float:
     """How far above an upper limit values are still recorded as that limit.
 
-    Half a step if it is about as common as the levels below it; not at all if half as common, as when rounding comes last.
+    Half a step if it is about as common as the levels below it. It is half as common where rounding came last.
     """
     if limit not in seen:
         return 0.0

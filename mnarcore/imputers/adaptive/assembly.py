@@ -56,11 +56,11 @@ class Assembly:
                 ends[:, :, k] = data.limits[j].T
         return ends[0], ends[1]
 
-    def _given(self, known: Data, *, plausible: bool = True) -> Limits:
+    def _given(self, known: Data, rules: list[Rule] | None = None, *, plausible: bool = True) -> Limits:
         """The limits that hold apart from a row's own rules. A constant must suit all of its patient's rows."""
         (lower, upper), places = self._censoring(known), self.book.places
         if self._constant[places].any() and not self._earlier_only:
-            low, high = self.book.limits(known.values[:, places], (lower, upper))
+            low, high = self.book.limits(known.values[:, places], (lower, upper), rules)
             for k in np.flatnonzero(self._constant[places]):
                 ends = np.full((2, known.patient.max() + 1), np.nan)
                 np.fmax.at(ends[0], known.patient, low[:, k])
@@ -81,7 +81,7 @@ class Assembly:
     def confined(self, known: Data, without: Collection[Rule] = ()) -> dict[int, np.ndarray]:
         """For the model's measurements, limits as for censored cells, where rules other than formulas set any."""
         values, rules = known.values[:, self.book.places], [rule for rule in self.book.rules if rule not in without]
-        lower, upper = self.book.limits(values, self._given(known, plausible=False), rules)
+        lower, upper = self.book.limits(values, self._given(known, rules, plausible=False), rules)
         wide = self.book.limits(values, self._censoring(known), self._formulas)
         narrowed, found = (lower < upper) & ((lower > wide[0]) | (upper < wide[1])), {}
         for k, own in self.recasting.of_kinds("measurement"):

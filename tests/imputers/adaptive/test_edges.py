@@ -44,3 +44,13 @@ def test_a_declared_mechanism_still_moves_the_draws_of_an_ordered_column():
     imputer = AdaptiveImputer(relations=["a <= b"], mechanisms={"a": "high"}).fit(table)
     drawn = np.mean([draw.a[gaps] for draw in imputer.sample(table, 10)])
     assert drawn == pytest.approx(full.a[gaps].mean(), rel=0.1)
+
+
+def test_an_order_does_not_move_the_fill_of_a_patients_constant():
+    rng, patient = np.random.default_rng(0), np.repeat(np.arange(300), 3)
+    age = rng.normal(60, 12, 300).round()
+    onset = np.where(rng.random(300) < 0.25, np.nan, age - rng.exponential(6, 300).round())
+    table = pd.DataFrame({"id": patient, "age": age[patient] + np.tile([0, 1, 2], 300), "onset": onset[patient]})
+    ruled, free = (AdaptiveImputer(patient="id", relations=r).fit_transform(table) for r in (["onset <= age"], None))
+    assert (ruled.onset <= ruled.age).all()
+    assert (ruled.onset - free.onset)[table.onset.isna()].mean() == pytest.approx(0, abs=0.3)
