@@ -2,8 +2,9 @@
 
 import streamlit as st
 
-from mnarcore.dashboard import assumptions, controls
+from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import how_to_reproduce, show
+from mnarcore.dashboard.imputation import assumptions
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import study_result
 from mnarcore.figures.names import method_name

@@ -5,9 +5,10 @@ from functools import partial
 
 import streamlit as st
 
-from mnarcore.dashboard import assumptions, controls
+from mnarcore.dashboard import controls
 from mnarcore.dashboard.classifier import choices, new_patient, second_file
 from mnarcore.dashboard.display import download, file_name, how_to_reproduce, show
+from mnarcore.dashboard.imputation import assumptions
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import study_result
 from mnarcore.report.blocks import note, result_bytes
@@ -15,7 +16,7 @@ from mnarcore.report.sections import classifier, risk
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.evaluation import choose_reference, choose_threshold
 from mnarcore.studies.outcomes import select_outcome
-from mnarcore.studies.risk import run_drivers
+from mnarcore.studies.prediction.risk import run_drivers
 
 with page("classifier") as visit:
     table, settings = visit.table, visit.settings

@@ -1,8 +1,8 @@
 """A model of one's own under each assumption about the gaps, with Table 1 and the files for a manuscript."""
 
-from mnarcore.dashboard import assumptions
 from mnarcore.dashboard.display import how_to_reproduce
 from mnarcore.dashboard.estimates import choices, panels
+from mnarcore.dashboard.imputation import assumptions
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import study_result
 from mnarcore.studies.inference import run_inference

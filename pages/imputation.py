@@ -4,10 +4,11 @@ from functools import partial
 
 import streamlit as st
 
-from mnarcore.dashboard import assumptions, controls, rules
+from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import download, how_to_reproduce, own_name, show
+from mnarcore.dashboard.imputation import assumptions, rules
+from mnarcore.dashboard.imputation.patients import patient_view
 from mnarcore.dashboard.navigation import page
-from mnarcore.dashboard.patients import patient_view
 from mnarcore.dashboard.results import study_result
 from mnarcore.figures import imputation as figures
 from mnarcore.imputers import METHODS

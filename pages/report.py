@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from mnarcore.dashboard import assumptions
 from mnarcore.dashboard.display import download, how_to_reproduce, own_name
+from mnarcore.dashboard.imputation import assumptions
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import study_result
 from mnarcore.report.document import build_report

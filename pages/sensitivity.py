@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from mnarcore.dashboard import assumptions, controls
+from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import how_to_reproduce, show, show_in_columns
 from mnarcore.dashboard.estimates.choices import let_go, terms_in_force
+from mnarcore.dashboard.imputation import assumptions
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import study_result
 from mnarcore.dictionary.conditions import Test

@@ -3,10 +3,10 @@
 import streamlit as st
 
 from mnarcore.dashboard import controls
+from mnarcore.dashboard.background.story import works
 from mnarcore.dashboard.display import show
 from mnarcore.dashboard.navigation import page
 from mnarcore.dashboard.results import job_result
-from mnarcore.dashboard.story import works
 from mnarcore.report.blocks import SYNTHETIC
 from mnarcore.report.sections import story
 from mnarcore.tables import load_demo

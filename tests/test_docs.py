@@ -118,7 +118,7 @@ def test_the_documented_new_method_needs_only_its_registry_line(monkeypatch, cap
 def open_page(monkeypatch, quick):
     """Opens a script on the registry. Its studies run in this process, which alone has the added entries."""
     monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
-    monkeypatch.setattr("mnarcore.dashboard.work.shared_runner", lambda: None)
+    monkeypatch.setattr("mnarcore.dashboard.background.work.shared_runner", lambda: None)
 
     def opened(script):
         page = AppTest.from_file(script, default_timeout=120)

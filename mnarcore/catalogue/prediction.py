@@ -87,7 +87,7 @@ PREDICTION = {
         page=Page("classifier", "Classifier", "Does the way of filling the gaps change the decision?"),
     ),
     "drivers": Study(
-        run="mnarcore.studies.risk:run_drivers",
+        run="mnarcore.studies.prediction.risk:run_drivers",
         reads=(*IMPUTERS, *FITTING, "method", "classifier.classifiers"),
         report=WriteUp(
             place=60, appendices={"What drives the risk": "mnarcore.report.chapters.prediction:drivers"}, effort=2

@@ -40,7 +40,7 @@ def run(options: Namespace) -> None:
     if options.listen not in (None, *_LOOPBACK):
         print("Anyone who can reach this address can use the dashboard: put a login in front of it.", file=sys.stderr)
     # Imported here, so that a mistyped option is refused without the wait.
-    from mnarcore.dashboard import ahead
+    from mnarcore.dashboard.background import ahead
 
     ahead.start()
     runpy.run_module("streamlit", run_name="__main__")

@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from mnarcore.dashboard.jobs import explain
+from mnarcore.dashboard.background.jobs import explain
 from mnarcore.dashboard.visit import Visit
 from mnarcore.figures.names import method_name, variable_name
 from mnarcore.imputers import METHODS

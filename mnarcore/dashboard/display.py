@@ -11,7 +11,7 @@ import streamlit as st
 
 from mnarcore.catalogue import Run, study_of
 from mnarcore.catalogue.reads import relevant
-from mnarcore.dashboard.jobs import explain
+from mnarcore.dashboard.background.jobs import explain
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
 from mnarcore.report import reproduce

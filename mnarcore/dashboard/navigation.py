@@ -7,9 +7,10 @@ from itertools import groupby
 import streamlit as st
 
 from mnarcore.catalogue import pages
-from mnarcore.dashboard import ahead, reloading, sidebar
+from mnarcore.dashboard import reloading, sidebar
+from mnarcore.dashboard.background import ahead
+from mnarcore.dashboard.background.jobs import explain
 from mnarcore.dashboard.data.doubts import about_chosen
-from mnarcore.dashboard.jobs import explain
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.session import current_visit
 from mnarcore.dashboard.visit import Visit

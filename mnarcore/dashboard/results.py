@@ -9,11 +9,11 @@ from typing import Any
 import streamlit as st
 
 from mnarcore.catalogue import Run
-from mnarcore.dashboard import ahead
-from mnarcore.dashboard.jobs import Job
+from mnarcore.dashboard.background import ahead
+from mnarcore.dashboard.background.jobs import Job
+from mnarcore.dashboard.background.work import study_work
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
-from mnarcore.dashboard.work import study_work
 
 _POLL_SECONDS, _REDRAW_SECONDS = 0.4, 4.0
 

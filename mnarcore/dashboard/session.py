@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mnarcore.dashboard.jobs import Jobs
+from mnarcore.dashboard.background.jobs import Jobs
 from mnarcore.dashboard.visit import Visit
 from mnarcore.execution import shared_runner, warm_up
 

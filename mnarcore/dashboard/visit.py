@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mnarcore.dashboard.jobs import Jobs
+from mnarcore.dashboard.background.jobs import Jobs
 from mnarcore.dictionary import Described, describe, read_dictionary
 from mnarcore.dictionary.cells import Corrections, from_cells, merged
 from mnarcore.dictionary.entry import Role

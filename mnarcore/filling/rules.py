@@ -9,12 +9,12 @@ import pandas as pd
 from mnarcore.dictionary.entry import Kind
 from mnarcore.errors import InputError
 from mnarcore.filling.context import Context
-from mnarcore.rules.amount import ZeroUnless
-from mnarcore.rules.band import Band
 from mnarcore.rules.base import Limits, Rows, Rule
 from mnarcore.rules.book import Rulebook
 from mnarcore.rules.columns import Column, Sheet, with_bounds
 from mnarcore.rules.finding import combined, declared_on, find_rules
+from mnarcore.rules.forms.amount import ZeroUnless
+from mnarcore.rules.forms.band import Band
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pandas as pd
 from mnarcore.rules.base import Rows
 from mnarcore.rules.columns import Sheet
 from mnarcore.rules.finding import find_rules
-from mnarcore.rules.formula import Relation, parse_relation
+from mnarcore.rules.forms.formula import Relation, parse_relation
 
 __all__ = ["Relation", "find_relations", "parse_relation"]
 

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from mnarcore.rules.amount import ZeroUnless
-from mnarcore.rules.band import Band
 from mnarcore.rules.base import Columns, Limits, Rule
 from mnarcore.rules.columns import Column
-from mnarcore.rules.formula import Relation
-from mnarcore.rules.one_of import OneOf
+from mnarcore.rules.forms.amount import ZeroUnless
+from mnarcore.rules.forms.band import Band
+from mnarcore.rules.forms.formula import Relation
+from mnarcore.rules.forms.one_of import OneOf
 from mnarcore.rules.search import in_order
 from mnarcore.rules.solver import Equation, compromise, reconcile
 from mnarcore.rules.steps import inside, on_grid, on_steps, steps_within

@@ -6,13 +6,13 @@ from itertools import combinations
 import numpy as np
 
 from mnarcore.errors import InputError
-from mnarcore.rules.amount import ZeroUnless, find_amounts
-from mnarcore.rules.band import Band, find_bands
 from mnarcore.rules.base import MIN_ROWS, Columns, Rows, Rule
-from mnarcore.rules.duration import find_durations
-from mnarcore.rules.formula import Relation
-from mnarcore.rules.one_of import OneOf, find_groups
-from mnarcore.rules.order import find_orders
+from mnarcore.rules.forms.amount import ZeroUnless, find_amounts
+from mnarcore.rules.forms.band import Band, find_bands
+from mnarcore.rules.forms.duration import find_durations
+from mnarcore.rules.forms.formula import Relation
+from mnarcore.rules.forms.one_of import OneOf, find_groups
+from mnarcore.rules.forms.order import find_orders
 from mnarcore.rules.search import find_formulas, in_order
 from mnarcore.statistics.sampling import representative_rows
 

@@ -5,13 +5,13 @@ from collections.abc import Collection, Hashable, Iterable
 from itertools import pairwise
 
 from mnarcore.errors import InputError
-from mnarcore.rules.amount import ZeroUnless
-from mnarcore.rules.band import Band, Cut
 from mnarcore.rules.base import Rule
-from mnarcore.rules.duration import DAYS_IN, Duration
-from mnarcore.rules.formula import parse_relation
-from mnarcore.rules.one_of import OneOf
-from mnarcore.rules.order import NoMoreThan
+from mnarcore.rules.forms.amount import ZeroUnless
+from mnarcore.rules.forms.band import Band, Cut
+from mnarcore.rules.forms.duration import DAYS_IN, Duration
+from mnarcore.rules.forms.formula import parse_relation
+from mnarcore.rules.forms.one_of import OneOf
+from mnarcore.rules.forms.order import NoMoreThan
 from mnarcore.tables.table import match_column
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

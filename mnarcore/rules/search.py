@@ -8,7 +8,7 @@ import numpy as np
 
 from mnarcore.rules.base import MIN_ROWS, Rows, Rule, is_borne_out, tolerated
 from mnarcore.rules.columns import recorded_step
-from mnarcore.rules.formula import Relation
+from mnarcore.rules.forms.formula import Relation
 from mnarcore.statistics.sampling import representative_rows
 
 Derived = TypeVar("Derived", bound=Rule)

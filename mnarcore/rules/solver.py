@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from mnarcore.rules.formula import Relation
+    from mnarcore.rules.forms.formula import Relation
 
 _SWEEPS, _NEWTON_STEPS = 40, 15
 

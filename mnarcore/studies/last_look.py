@@ -10,7 +10,7 @@ from mnarcore.dictionary import Described
 from mnarcore.dictionary.entry import DISCRETE
 from mnarcore.filling import Context
 from mnarcore.filling.rules import TableRules
-from mnarcore.rules.band import Band
+from mnarcore.rules.forms.band import Band
 from mnarcore.studies.rules import rule_table
 from mnarcore.tables.text import as_text, counted, in_rows, listed
 

@@ -6,7 +6,7 @@ from starlette.requests import Request
 
 from mnarcore import InputError, progress
 from mnarcore.dashboard import sidebar
-from mnarcore.dashboard.jobs import Job, Jobs
+from mnarcore.dashboard.background.jobs import Job, Jobs
 from mnarcore.dashboard.visit import Upload, Visit
 from mnarcore.studies.settings import Settings
 from mnarcore.studies.settings_file import dump_settings, load_settings

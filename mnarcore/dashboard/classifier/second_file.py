@@ -6,13 +6,13 @@ from functools import partial
 import streamlit as st
 
 from mnarcore.dashboard import controls
+from mnarcore.dashboard.background.work import study_work
 from mnarcore.dashboard.classifier.choices import risk_model
 from mnarcore.dashboard.display import download, own_name, show
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.results import job_result
 from mnarcore.dashboard.sidebar import uploader
 from mnarcore.dashboard.visit import Upload, Visit
-from mnarcore.dashboard.work import study_work
 from mnarcore.errors import InputError
 from mnarcore.execution import shared_runner
 from mnarcore.report.sections import risk

@@ -13,7 +13,7 @@ from mnarcore.adaptive.structure.preparation import count_by_centre
 from mnarcore.imputers.adaptive import verdicts
 from mnarcore.imputers.adaptive.verdicts import Driver, Verdict
 from mnarcore.imputers.notes import Remark, quoted, sentences
-from mnarcore.rules.formula import Relation
+from mnarcore.rules.forms.formula import Relation
 from mnarcore.tables.text import listed
 
 _STRAYS = (

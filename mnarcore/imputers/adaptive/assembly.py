@@ -10,7 +10,7 @@ from mnarcore.adaptive.structure.visits import Timeline, carry_constants
 from mnarcore.imputers.adaptive.recasting import Recasting
 from mnarcore.rules.base import Limits, Rule
 from mnarcore.rules.book import Rulebook
-from mnarcore.rules.formula import Relation
+from mnarcore.rules.forms.formula import Relation
 from mnarcore.rules.steps import on_steps
 
 # A ratio of two estimates can be absurd though each is reasonable, so it stays this close to its range.

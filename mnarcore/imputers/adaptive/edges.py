@@ -16,7 +16,7 @@ from mnarcore.adaptive.model import AdaptiveModel
 from mnarcore.adaptive.noise import Noise
 from mnarcore.imputers.adaptive.assembly import Assembly
 from mnarcore.progress import stage
-from mnarcore.rules.order import NoMoreThan
+from mnarcore.rules.forms.order import NoMoreThan
 from mnarcore.rules.steps import on_grid, on_steps
 
 # With fewer recorded rows, or fewer draws over the edge, a draw that crosses it is simply drawn again.

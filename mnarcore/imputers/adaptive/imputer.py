@@ -28,7 +28,7 @@ from mnarcore.imputers.adaptive.settings import describe_variables
 from mnarcore.imputers.base import MODEL_THE_MECHANISM, BaseImputer, Bounds
 from mnarcore.imputers.notes import ImputationWarning, quoted
 from mnarcore.rules.base import Rule
-from mnarcore.rules.formula import Relation
+from mnarcore.rules.forms.formula import Relation
 
 
 class AdaptiveImputer(BaseImputer):

@@ -12,12 +12,12 @@ from mnarcore.imputers.adaptive.account import Account
 from mnarcore.imputers.adaptive.assembly import Assembly
 from mnarcore.imputers.adaptive.encoding import CodedEncoding
 from mnarcore.imputers.adaptive.verdicts import Verdict, computed
-from mnarcore.rules.amount import ZeroUnless
 from mnarcore.rules.base import Rows, Rule
 from mnarcore.rules.book import Rulebook
 from mnarcore.rules.columns import Column, Kind, column_of, with_bounds
 from mnarcore.rules.finding import combined, declared_on, find_rules
-from mnarcore.rules.formula import Relation
+from mnarcore.rules.forms.amount import ZeroUnless
+from mnarcore.rules.forms.formula import Relation
 from mnarcore.rules.reading import parse_rule
 from mnarcore.tables.text import as_text
 

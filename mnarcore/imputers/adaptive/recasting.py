@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mnarcore.adaptive.data import Data, Variable
-from mnarcore.rules.amount import ZeroUnless
 from mnarcore.rules.base import Limits, Rule
 from mnarcore.rules.book import Rulebook
-from mnarcore.rules.duration import Duration
-from mnarcore.rules.one_of import OneOf, as_levels, prevalences, ticks
+from mnarcore.rules.forms.amount import ZeroUnless
+from mnarcore.rules.forms.duration import Duration
+from mnarcore.rules.forms.one_of import OneOf, as_levels, prevalences, ticks
 
 _LEAST_AMOUNTS = 3
 

@@ -15,7 +15,7 @@ from mnarcore.adaptive.margins.laplace import ColumnFit
 from mnarcore.adaptive.margins.selection import SLOPES
 from mnarcore.adaptive.mechanisms.comparison import WAYS
 from mnarcore.imputers.notes import quoted
-from mnarcore.rules.formula import Relation
+from mnarcore.rules.forms.formula import Relation
 
 _WHEN = {"high": "when high", "low": "when low", "both": "when very high or very low"}
 # No probability is reported as nearer than this to 0 or 1: the model is not that good.

@@ -12,8 +12,8 @@ from mnarcore.report.sections.classifier.clinical import calibration_verdict
 from mnarcore.report.sections.classifier.subgroups import off_in
 from mnarcore.studies.classification import Classification
 from mnarcore.studies.evaluation import choose_threshold
+from mnarcore.studies.prediction.risk import Drivers
 from mnarcore.studies.prediction.subgroups import by_split
-from mnarcore.studies.risk import Drivers
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 from mnarcore.tables.text import listed

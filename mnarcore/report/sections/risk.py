@@ -28,7 +28,7 @@ from mnarcore.studies.new_patients.filling import FilledRows
 from mnarcore.studies.new_patients.model import RISK_DRAWS, RiskModel
 from mnarcore.studies.new_patients.patient import FILLED, MEANS_NO, PatientRisk
 from mnarcore.studies.new_patients.scoring import ScoredRows
-from mnarcore.studies.risk import IMPORTANCE_SPLITS, Drivers
+from mnarcore.studies.prediction.risk import IMPORTANCE_SPLITS, Drivers
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 from mnarcore.tables.text import as_text, counted, listed, quoted

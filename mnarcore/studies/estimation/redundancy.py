@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from mnarcore.filling.rules import TableRules
-from mnarcore.rules.band import Band
 from mnarcore.rules.base import Rule
-from mnarcore.rules.formula import Relation
-from mnarcore.rules.one_of import OneOf, prevalences
+from mnarcore.rules.forms.band import Band
+from mnarcore.rules.forms.formula import Relation
+from mnarcore.rules.forms.one_of import OneOf, prevalences
 from mnarcore.rules.search import in_order
 from mnarcore.statistics.regression.design import Design
 from mnarcore.statistics.regression.fitting import independent_columns

@@ -99,7 +99,7 @@ def form():
 
 def test_the_form_always_gives_a_risk_or_a_plain_message(clinic_frame, told, monkeypatch):
     monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
-    monkeypatch.setattr("mnarcore.dashboard.work.shared_runner", lambda: None)
+    monkeypatch.setattr("mnarcore.dashboard.background.work.shared_runner", lambda: None)
     page, rng, seen = AppTest.from_function(form, default_timeout=120), np.random.default_rng(0), set()
     page.session_state["visit"] = visit = Visit()
     visit.open_upload(Upload("clinic.csv", clinic_frame.to_csv(index=False).encode()), told.reading)

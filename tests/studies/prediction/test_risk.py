@@ -1,7 +1,7 @@
 import numpy as np
 
 from mnarcore.studies.imputation import _unlikely_middle, run_imputation, view_patient
-from mnarcore.studies.risk import run_drivers
+from mnarcore.studies.prediction.risk import run_drivers
 
 
 def test_drivers_tell_signal_from_noise(registry, quick):

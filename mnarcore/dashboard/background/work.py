@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 
 from mnarcore.catalogue import Run, study_of, write_ups
 from mnarcore.catalogue.reads import guarded, relevant
-from mnarcore.dashboard.jobs import Job, Work
+from mnarcore.dashboard.background.jobs import Job, Work
 from mnarcore.execution import shared_runner
 from mnarcore.report.document import build_report
 from mnarcore.studies.settings import Settings

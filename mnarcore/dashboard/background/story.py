@@ -1,7 +1,7 @@
 """The work behind the demonstration."""
 
-from mnarcore.dashboard.jobs import Work
-from mnarcore.dashboard.work import study_work
+from mnarcore.dashboard.background.jobs import Work
+from mnarcore.dashboard.background.work import study_work
 from mnarcore.report.sections.story import SETTINGS
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.imputation import run_side_by_side

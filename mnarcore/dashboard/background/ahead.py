@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 from mnarcore.catalogue import STUDIES
-from mnarcore.dashboard import story
-from mnarcore.dashboard.jobs import Job, Work, busy
+from mnarcore.dashboard.background import story
+from mnarcore.dashboard.background.jobs import Job, Work, busy
+from mnarcore.dashboard.background.work import study_work
 from mnarcore.dashboard.visit import Visit
-from mnarcore.dashboard.work import study_work
 from mnarcore.report.document import build_report
 
 _LOOK_SECONDS = 0.1

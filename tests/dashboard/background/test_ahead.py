@@ -4,17 +4,17 @@ import time
 import pytest
 
 from mnarcore import catalogue, progress
-from mnarcore.dashboard import ahead
-from mnarcore.dashboard.jobs import Job, Work, busy
+from mnarcore.dashboard.background import ahead
+from mnarcore.dashboard.background.jobs import Job, Work, busy
+from mnarcore.dashboard.background.work import study_work
 from mnarcore.dashboard.visit import Upload, Visit
-from mnarcore.dashboard.work import study_work
 from mnarcore.tables import ReadOptions
 
 
 @pytest.fixture(autouse=True)
 def nothing_finished(monkeypatch):
     monkeypatch.setattr(ahead, "_finished", {})
-    monkeypatch.setattr("mnarcore.dashboard.jobs._unfinished", set())
+    monkeypatch.setattr("mnarcore.dashboard.background.jobs._unfinished", set())
 
 
 def keys(visit):

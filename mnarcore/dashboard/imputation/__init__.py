@@ -1,0 +1,1 @@
+"""The Imputation page's panels."""
