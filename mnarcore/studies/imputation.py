@@ -27,6 +27,8 @@ from mnarcore.tables import Table
 
 PATIENT_DRAWS = 400
 INTERVAL_LEVEL = 0.9
+# An average of fewer filled values than this says little, and comes near to being a patient's row.
+FEW_FILLS = 10
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,10 @@ class Imputation:
 
     @cached_property
     def filled_measurements(self) -> list[str]:
-        """The quantities that had gaps, starting with the one whose filled values stand out most."""
+        """The quantities that had gaps: first those whose filled values stand out most, last those with few."""
         names = [name for name in measurements(self.values) if len(self.filled_values(name))]
         names.sort(key=lambda name: -self.filled[name].sum())
-        return sorted(names, key=lambda name: -abs(self.shift(name)))
+        return sorted(names, key=lambda name: (len(self.filled_values(name)) < FEW_FILLS, -abs(self.shift(name))))
 
     def shift(self, column: str) -> float:
         """The filled mean minus the recorded one, in standard deviations."""

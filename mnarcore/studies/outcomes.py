@@ -36,7 +36,9 @@ def select_outcome(table: Described, settings: Settings) -> tuple[pd.Series, lis
     """The outcome as 1, 0 or NaN, with what the reader should know about it."""
     name = settings.outcome
     if name is None:
-        raise InputError("No outcome is chosen, and this analysis needs one.")
+        raise InputError(
+            "No outcome is chosen, and this analysis needs one: choose it on the Data page, or with --outcome."
+        )
     require_settled(table, [name])
     column, values = table.values[name], outcome_values(table.values[name])
     if is_measured(table, settings):

@@ -66,6 +66,13 @@ def test_a_method_that_cannot_use_a_declaration_says_so(run, options, told):
     assert ("cannot use all that you said about the gaps of Systolic" in printed) == told
 
 
+def test_the_answer_does_not_rest_on_one_filled_cell(run, registry_frame):
+    registry_frame.assign(hr=registry_frame.hr.mask(registry_frame.hr == registry_frame.hr.max())).to_csv("one.csv")
+    printed = run("impute one.csv --columns hr,sbp,lactate --method iterative --output out.csv").out
+    assert "values of Heart rate" not in printed and "under 10 gaps are not compared" in printed
+    assert "Too few measurements" in run("impute one.csv --columns hr,age --method mean --output out.csv").out
+
+
 def test_draws_are_written_in_long_form(run):
     run("impute registry.csv --draws 3 --output long.csv")
     stacked = pd.read_csv("long.csv")

@@ -100,6 +100,7 @@ def draw(visit: Visit) -> None:
         outcomes = _columns(visit, [name for name in table.frame if name in usable or name == settings.outcome], "None")
         _menu(visit, "Outcome", "outcome", settings.outcome, choose_outcome, outcomes)
         if settings.outcome is None:
+            st.caption("Choose an outcome for a model. Without one, this page describes the patients.")
             return
         kind = model_kind(table, settings)
         _menu(visit, "Model", "kind", kind, lambda new: _change(visit, kind=new, time=None), MODELS)

@@ -24,7 +24,14 @@ from mnarcore.report.blocks import Block, Chart, Grid, Text, caution, finding, g
 from mnarcore.report.sections import account, rules
 from mnarcore.report.sections import data as data_section
 from mnarcore.report.sections.mechanisms import declared_drivers
-from mnarcore.studies.imputation import INTERVAL_LEVEL, Imputation, PatientView, score_against_truth, summarise_filled
+from mnarcore.studies.imputation import (
+    FEW_FILLS,
+    INTERVAL_LEVEL,
+    Imputation,
+    PatientView,
+    score_against_truth,
+    summarise_filled,
+)
 from mnarcore.studies.selection import accepts
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
@@ -70,9 +77,15 @@ def answer(result: Imputation, table: Described) -> Text:
     if not count:
         return finding("There was nothing to fill in the chosen variables.")
     done = f"{method_name(result.method)} filled {counted(count, 'value')}."
+    few = shifts.filled < FEW_FILLS
+    shifts = shifts[~few]
     if not shifts.shift_in_sd.notna().any():
+        if few.any():
+            return finding(f"Too few measurements were missing to say how they differ from the recorded ones. {done}")
         return finding(f"Each gap was given its likeliest answer, by this method's estimate. {done}")
     line = shifts.loc[shifts.shift_in_sd.abs().idxmax()]
+    if few.any():
+        done = f"Measurements with under {FEW_FILLS} gaps are not compared. {done}"
     if abs(line.shift_in_sd) < _NOTABLE_SHIFT:
         return finding(f"The filled measurements are on average like the recorded ones. {done}")
     most = ", the largest such difference" if len(shifts) > 1 else ""
