@@ -16,6 +16,6 @@ with page("report") as visit:
     )
     assumptions.reminder(visit)
     if report := study_result(visit, build_report, "Make the report"):
-        st.success("The report is ready. With it, send the file from Save settings in the sidebar.")
+        st.success("The report is ready. Send your choices with it: Settings → Save settings, in the sidebar.")
         download("Download the report", own_name(visit.table, "report") + ".html", lambda: report, "primary")
         how_to_reproduce(visit, build_report)

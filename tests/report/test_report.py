@@ -15,6 +15,7 @@ from mnarcore.report.document import build_report
 from mnarcore.report.sections.classifier import headline
 from mnarcore.studies.check import run_check
 from mnarcore.studies.classification import run_classification
+from mnarcore.studies.imputation import run_imputation
 from mnarcore.studies.selection import guess_settings
 from mnarcore.studies.settings_file import dump_settings
 
@@ -109,3 +110,9 @@ def test_a_lone_incomplete_patient_is_not_described(registry_frame, as_table, qu
     text = build_report(as_table(frame), quick, known=skipped).decode().partition("</head>\n<body>")[2]
     assert "Patterns" in text
     assert "<td>101</td>" not in text
+
+
+def test_a_table_without_gaps_leaves_no_heading_empty(registry_frame, as_table, quick):
+    skipped = dict.fromkeys(set(REPORTED) - {run_imputation}, InputError("Skipped."))
+    text = build_report(as_table(registry_frame.dropna()), quick, known=skipped).decode()
+    assert "nothing is missing" in text and not re.search(r"</h2>\s*</section>", text)

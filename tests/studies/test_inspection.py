@@ -25,4 +25,4 @@ def test_a_centre_that_never_measures_is_the_largest_difference(as_table):
     frame = pd.DataFrame({"age": rng.integers(20, 90, 300), "centre": rng.choice(list("ABC"), 300)})
     table = as_table(frame.assign(marker=np.where(frame.centre == "A", np.nan, rng.normal(9, 2, 300).round(1))))
     text = missingness.groups(compare_groups(table, Settings(), "marker"), table, "marker")[0].text
-    assert "A, at 100% against 0%" in text
+    assert "100% are 'A', against 0%" in text

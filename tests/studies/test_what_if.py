@@ -1,6 +1,7 @@
 """What the reader is told, and asked, about the doubt over why values are missing."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,9 @@ def test_each_answer_moves_the_missing_values_its_own_way(registry):
     assert means.missing_mean["low"] < means.missing_mean["ignorable"] - 2 < means.missing_mean["high"]
     assert [len(chart.figure.data) for chart in mechanisms.what_if(result, registry)[1:2]] == [3]
     assert "when low?" in mechanisms.question(result, registry)
+    assert "depends on why it goes missing." in mechanisms.what_if(result, registry)[0].text
+    alike = replace(result, drawn=dict.fromkeys(result.drawn, result.drawn["ignorable"]))
+    assert "depends little on why it goes missing." in mechanisms.what_if(alike, registry)[0].text
 
 
 def test_nothing_is_asked_that_has_been_answered(registry):

@@ -45,13 +45,13 @@ def mechanisms(result: Imputation, table: Table, settings: Settings) -> list[Blo
             figure = mechanism_curve(result, table, name)
             if len(set(figure.data[0].y)) > 1:
                 blocks.append(Chart(f"Fitted chance that {variable_name(table, name)} is missing", figure))
-    return blocks
+    return blocks or [note("No variable had gaps whose reason could be examined.")]
 
 
 def _left_open(results: list[WhatIf], table: Table) -> str | None:
     names = listed(variable_name(table, each.column) for each in results if mechanism_sections.question(each, table))
     text = (
-        f"The mean of {names} turns on whether the value itself bears on its absence, which the data alone cannot "
+        f"The mean of {names} turns on whether the value itself is a reason for the gaps, which the data alone cannot "
         "settle."
     )
     return text if names else None

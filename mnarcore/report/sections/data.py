@@ -18,7 +18,9 @@ def overview(table: Described, settings: Settings) -> list[Block]:
     rows, columns = table.frame.shape
     gaps = table.lost(settings.columns or ())
     text = f"The table has {rows:,} rows and {columns:,} columns."
-    if gaps.size:
+    if gaps.size and not gaps.any(axis=None):
+        text += f" In the {gaps.shape[1]} chosen as variables, nothing is missing."
+    elif gaps.size:
         text += (
             f" In the {gaps.shape[1]} chosen as variables, {percent(gaps.mean(axis=None))} of the values"
             f" are missing, and {percent(gaps.any(axis=1).mean())} of the rows lack at least one."

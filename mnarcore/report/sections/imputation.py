@@ -162,7 +162,7 @@ def convergence(result: Imputation) -> list[Block]:
     history = getattr(result.imputer, "objective_history_", None)
     if history is None or not len(history):
         return [note(f"{method_name(result.method)} has no objective to follow.")]
-    settled = "converged" if result.imputer.converged_ else "stopped before converging"
+    settled = "settled (converged)" if result.imputer.converged_ else "stopped before it had settled (converged)"
     return [
         finding(f"The fit {settled}. " + "; ".join(f"{name}: {value}" for name, value in _tuned(result).items()) + "."),
         Chart("Objective at each iteration", figures.convergence(history, result.method)),

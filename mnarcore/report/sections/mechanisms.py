@@ -29,6 +29,11 @@ _VERDICTS = {
     "cannot tell": "The data cannot tell",
     "no sign": "No sign that the value matters",
 }
+_WHICH_HOLDS = {
+    "matters": "The data favour it",
+    "cannot tell": "The data cannot tell which holds",
+    "no sign": "The data show no sign of it",
+}
 _MANY_GAPS = 0.05
 _LIMIT = (
     "No data can prove why a value is missing. A verdict rests on the model's assumptions, and is only as firm as the "
@@ -71,9 +76,9 @@ def _sentences(data: pd.DataFrame, table: Table, ordinary: bool) -> list[Block]:
     parts = [
         f"{opening} {names(found[verdict], verdict == 'matters')}."
         for verdict, opening in (
-            ("matters", "Under this model, the value itself probably bears on the absence of"),
-            ("cannot tell", "The data cannot tell whether its own value matters for"),
-            ("no sign", "There is no sign that its own value matters for"),
+            ("matters", "Under this model, the value itself is probably one reason for the gaps in"),
+            ("cannot tell", "The data cannot tell whether the value itself matters for"),
+            ("no sign", "There is no sign that the value itself matters for"),
         )
         if len(found[verdict])
     ]
@@ -163,11 +168,12 @@ def what_if(result: WhatIf, table: Table) -> list[Block]:
     shown[f"Missing, if that happens more {WHEN[result.leaning]}"] = result.drawn[result.leaning]
     return [
         finding(
-            f"The {result.gaps:,} missing values of {name} average {mean(ORDINARY, 'missing_mean')} if its own value "
-            f"does not matter, and {mean(result.leaning, 'missing_mean')} if it goes missing {WHEN[result.leaning]}. "
-            f"The mean of all its values is then {mean(ORDINARY, 'mean')} or {mean(result.leaning, 'mean')}. "
-            "The second answer is a supposition, whose strength is assumed as far as the data do not show it. "
-            f"{'You gave the reason' if result.declared else _VERDICTS[result.verdict]}."
+            f"The mean of {name} {'depends' if result.turns_on_it else 'depends little'} on why it goes missing. "
+            f"It is {mean(ORDINARY, 'mean')} if its own value does not matter, and {mean(result.leaning, 'mean')} if "
+            f"it goes missing {WHEN[result.leaning]}. The missing values ({result.gaps:,}) then average "
+            f"{mean(ORDINARY, 'missing_mean')} or {mean(result.leaning, 'missing_mean')}. "
+            "The second answer is a supposition: where the data do not show its strength, that is assumed. "
+            f"{'You gave the reason' if result.declared else _WHICH_HOLDS[result.verdict]}."
         ),
         Chart(
             f"{name}: recorded values, and the missing ones under each answer",

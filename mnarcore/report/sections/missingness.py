@@ -9,7 +9,7 @@ import pandas as pd
 
 from mnarcore.dictionary import Described
 from mnarcore.figures import missingness as figures
-from mnarcore.figures.names import fixed, number, p_value, percent, term_name, variable_name
+from mnarcore.figures.names import fixed, level_name, number, p_value, percent, term_name, variable_name
 from mnarcore.report.blocks import Block, Chart, Grid, finding, grid, note
 from mnarcore.studies.inspection import Inspection
 from mnarcore.tables import Table
@@ -118,10 +118,14 @@ def groups(comparison: pd.DataFrame, table: Table, column: str) -> list[Block]:
     text = f"Patients who lack {name} do not clearly differ from the others in any recorded variable."
     if len(clear):
         line = clear.loc[clear.standardised_difference.abs().idxmax()]
-        text = (
-            f"Patients who lack {name} differ most in {term_name(table, line.variable, line.level)}, at "
-            f"{shown('when_missing')(line)} against {shown('when_observed')(line)} in the others."
+        lacking, others = shown("when_missing")(line), shown("when_observed")(line)
+        term = variable_name(table, line.variable) if line.level else term_name(table, line.variable, line.level)
+        own = (
+            f"{lacking} are '{level_name(table, line.variable, line.level)}'"
+            if line.level
+            else f"they average {lacking}"
         )
+        text = f"Patients who lack {name} differ most in {term}: {own}, against {others} in the others."
     return [
         finding(text),
         Chart("Differences between the two groups", figures.difference_bars(known, table)),

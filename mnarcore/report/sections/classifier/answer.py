@@ -69,6 +69,8 @@ def _on_methods(result: Classification, reference: str) -> str:
         return f"Yes, the way of filling the gaps changes how good the decisions are. {_named(clear, reference)}"
     if (losses.verdict == NO_INTERVAL).all():
         return "It cannot be told whether the way of filling the gaps matters: an interval needs more splits."
+    if not result.incomplete_rows and not len(_clear(paired, "auc")):
+        return "The patients studied have no gaps to fill, so the method makes no clear difference."
     text = "The way of filling the gaps makes no clear difference to how good the decisions are"
     if len(clear := _clear(paired, "auc")):
         return f"{text}, though it does to how well patients are ranked (AUC). {_named(clear, reference)}"
@@ -77,6 +79,7 @@ def _on_methods(result: Classification, reference: str) -> str:
 
 def _on_classifiers(result: Classification, method: str) -> str:
     paired = evaluation.classifier_differences(result, method)
+    filled = f" (with the gaps handled by {method_name(method)})" if result.incomplete_rows else ""
     for measure, claim in (("loss", "decides better"), ("auc", "ranks patients better")):
         clear = _clear(paired, measure)
         pairs = pd.DataFrame(
@@ -92,10 +95,10 @@ def _on_classifiers(result: Classification, method: str) -> str:
                 f"{listed(map(mid_sentence, each.index))} {claim.replace('s ', ' ', len(each) > 1)} than {beaten}"
                 for beaten, each in losers.groupby(losers, sort=False)
             ]
-            return f"The classifier matters: after {method_name(method)}, {'; '.join(wins)}."
+            return f"The classifier matters: {'; '.join(wins)}{filled}."
     if (paired.verdict == NO_INTERVAL).all():
         return ""
-    return f"After {method_name(method)}, no classifier is clearly better than another."
+    return f"No classifier is clearly better than another{filled}."
 
 
 def against_no_model(result: Classification) -> str:
