@@ -32,7 +32,7 @@ with page("classifier") as visit:
         with st.container(horizontal=True):
             chosen = kind()
             methods = [method for method, each in result.models if each == chosen]
-            return controls.view("After", "confused", controls.method_names(methods)), chosen
+            return controls.view("Way of filling the gaps", "confused", controls.method_names(methods)), chosen
 
     def tables() -> None:
         show(table, *classifier.paper_tables(result))
