@@ -115,8 +115,11 @@ def posteriors(evidence: np.ndarray, large: np.ndarray) -> np.ndarray:
     posterior, prior = np.zeros_like(evidence), constants.MECHANISM_PRIOR
     for _ in range(1 if large.all() else _POOLING_ROUNDS):
         pooled = constants.PRIOR_COLUMNS * prior + posterior.sum(axis=0) - posterior
-        posterior = softmax(evidence + np.log(np.where(large[:, None], prior, pooled)), axis=1)
-    return posterior
+        log_prior = np.log(np.where(large[:, None], prior, pooled))
+        posterior = softmax(evidence + log_prior, axis=1)
+    # That its neighbours show no sign says nothing of a column: short columns seldom do, whatever the truth.
+    ignorable = np.minimum(posterior[:, :1], softmax(evidence + np.log(prior), axis=1)[:, :1])
+    return np.hstack([ignorable, (1 - ignorable) * softmax(evidence[:, 1:] + log_prior[:, 1:], axis=1)])
 
 
 def departure(posterior: np.ndarray, way: str) -> float:
