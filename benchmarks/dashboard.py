@@ -118,7 +118,9 @@ def visit(visitor: Visitor, titles: list[str], ahead: bool) -> Iterator[Record]:
     """One new visitor's way through the pages. Nothing is kept from an earlier visitor's upload."""
     visitor.page.goto(f"http://127.0.0.1:{PORT}/data")
     visitor.until("Data", UPLOAD_FIELD)
+    start = time.perf_counter()
     visitor.rest()
+    print(f"The server was idle after {time.perf_counter() - start - IDLE_SECONDS:.0f} s", file=sys.stderr)
     for title in titles if ahead else ():
         yield {"Table": AHEAD, "Page": title} | visitor.open(title)
     visitor.upload(load_demo().frame.to_csv(index=False).encode())

@@ -1,9 +1,11 @@
 """The command line's parser, and its ways of ending."""
 
 import argparse
+import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import NoReturn
 
@@ -11,6 +13,8 @@ from mnarcore import catalogue
 from mnarcore.commands.terminal import printable
 from mnarcore.errors import OUT_OF_MEMORY, InputError
 from mnarcore.version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,6 +66,17 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Importing the libraries makes many objects and no garbage, and searching them takes a tenth of a short run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0, or 1 when memory runs out, 2 for bad input, and 130 after Ctrl-C."""
     try:
@@ -70,7 +85,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if command is catalogue.APP:
             resolve_name(command.run)(options)
         else:
-            resolve_name("mnarcore.commands.analyse:run")(command, options)
+            with _seldom_collecting():
+                resolve_name("mnarcore.commands.analyse:run")(command, options)
     except InputError as error:
         print(f"mnarcore: {printable(str(error))}", file=sys.stderr)
         return 2
