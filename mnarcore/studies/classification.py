@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,6 @@ from mnarcore.catalogue.prediction import COMPARISON
 from mnarcore.dictionary import Described
 from mnarcore.errors import InputError
 from mnarcore.execution import Runner
-from mnarcore.filling import Filler
 from mnarcore.imputers import METHODS
 from mnarcore.prediction.splits import Rows
 from mnarcore.statistics.metrics import score_predictions
@@ -66,15 +64,6 @@ class Classification:
     def splits_done(self) -> int:
         """Fewer than `validation` names while the study is still running."""
         return int(self.scores.split.max())
-
-
-def fill_split(filler: Filler, train: pd.DataFrame, test: pd.DataFrame) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
-    """The imputer as fitted on the training rows alone, and both sides completed.
-
-    A variable with no value in the training rows teaches nothing, and is dropped.
-    """
-    fitted, taught = filler.fit(train), train.columns[train.notna().any()]
-    return fitted.imputer, fitted.transform(train)[taught], fitted.transform(test)[taught]
 
 
 def _trials(table: Described, settings: Settings, data: Labelled, splits: list[Rows]) -> list[Trial]:

@@ -10,14 +10,13 @@ from mnarcore.errors import InputError
 from mnarcore.execution import Runner, run_tasks
 from mnarcore.filling import Filler
 from mnarcore.studies.estimation.cohort import METHOD
+from mnarcore.studies.imputation import FEW_FILLS
 from mnarcore.studies.selection import configure_filler, incomplete_measurements, prepare, select_variables
 from mnarcore.studies.settings import Settings
 from mnarcore.tables import Table
 
 ORDINARY = "ignorable"
 _DRAWS, _MOST_IN_A_REPORT = 10, 6
-# The averages of a smaller group come too near to being a patient's row.
-_FEWEST_GAPS_IN_A_REPORT = 10
 
 
 @dataclass(frozen=True)
@@ -59,9 +58,9 @@ def run_what_ifs(table: Table, settings: Settings, runner: Runner | None = None)
     """For the few variables with the most gaps, those with no sign that their value matters last."""
     table, settings = prepare(table, settings)
     verdicts = _verdicts(table, settings, runner)
-    verdicts = verdicts[table.lost(verdicts.index).sum() >= _FEWEST_GAPS_IN_A_REPORT]
+    verdicts = verdicts[table.lost(verdicts.index).sum() >= FEW_FILLS]
     if verdicts.empty:
-        raise InputError(f"No measurement has {_FEWEST_GAPS_IN_A_REPORT} or more gaps of its own.")
+        raise InputError(f"No measurement has {FEW_FILLS} or more gaps of its own.")
     ranked = verdicts.sort_values("verdict", key=lambda verdict: verdict == "no sign", kind="stable")
     return _weigh(table, settings, ranked.head(_MOST_IN_A_REPORT), runner)
 

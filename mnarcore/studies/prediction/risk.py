@@ -8,7 +8,6 @@ import pandas as pd
 from mnarcore import progress
 from mnarcore.execution import Runner
 from mnarcore.filling import StandIns
-from mnarcore.prediction.design import design_terms
 from mnarcore.prediction.fitting import Recipe, fit_model
 from mnarcore.statistics.metrics import auc_parts
 from mnarcore.studies.prediction import learning
@@ -29,14 +28,6 @@ class Drivers:
     method: str
     odds_ratios: pd.DataFrame
     importance: pd.DataFrame
-
-
-def term_steps(frame: pd.DataFrame) -> pd.DataFrame:
-    """Per column of the design matrix, the step that its odds ratio is for: one observed sd for a quantity."""
-    records = [
-        (name, level, frame[name].std() if is_measurement(frame[name]) else 1.0) for name, level in design_terms(frame)
-    ]
-    return pd.DataFrame(records, columns=["variable", "level", "per"])
 
 
 def _explain(trial: Trial, filled: Filled, recipe: Recipe) -> tuple[pd.DataFrame, pd.DataFrame | None]:
