@@ -14,7 +14,7 @@ def _stop_when_abandoned(_jobs: Jobs) -> Jobs:
 
 @st.cache_resource(show_spinner=False)
 def _start_workers() -> None:
-    warm_up(shared_runner(), "mnarcore.studies.sensitivity", "mnarcore.studies.inspection")
+    warm_up(shared_runner(), *(f"mnarcore.studies.{name}" for name in ("sensitivity", "inspection", "classification")))
 
 
 def current_visit() -> Visit:

@@ -97,7 +97,7 @@ def fit_model(recipe: Recipe, frame: pd.DataFrame, outcome: np.ndarray, patients
     """Fit on completed rows. `patients` keeps each one's rows together in any cross-validation."""
     classifier = recipe.classifier
     if not classifier.takes_gaps and frame.isna().any(axis=None):
-        # A forest would accept the gaps, and hide the imputer's failure.
+        # Some classifiers would accept the gaps, and hide the imputer's failure.
         raise InputError(f"The imputer left gaps in '{frame.columns[frame.isna().any()][0]}'.")
     design, patients = design_matrix(frame), np.arange(len(frame)) if patients is None else patients
     needs_risks = recipe.recalibrate or recipe.cross_validate

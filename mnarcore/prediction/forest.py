@@ -1,19 +1,20 @@
 """A random forest that gives risks."""
 
+import math
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
-from sklearn import config_context
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils import check_array
+
+from mnarcore.prediction.trees import Level, grow
+
+_ROWS_AT_ONCE = 500
 
 
 class Forest(ClassifierMixin, BaseEstimator):
-    """The forest of `RandomForestClassifier`, in half its time: that clones, seeds and checks every small tree anew.
-
-    The trees are regressions on an outcome of 0 and 1, whose squared error is the Gini impurity.
-    """
+    """The method of `RandomForestClassifier` for an outcome of 0 and 1, with other random draws."""
 
     def __init__(
         self,
@@ -28,33 +29,33 @@ class Forest(ClassifierMixin, BaseEstimator):
         self.class_weight, self.out_of_bag, self.random_state = class_weight, out_of_bag, random_state
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
-        X, y = check_array(X, dtype=np.float32, order="F"), y.astype(float)
+        X, y, rng = check_array(X, dtype=np.float32), y.astype(np.int32), np.random.default_rng(self.random_state)
         weights = None if self.class_weight is None else np.where(y == 1, self.class_weight[1], self.class_weight[0])
         chances = None if weights is None else weights / weights.sum()
-        state = np.random.RandomState(self.random_state)
-        self.classes_, self.trees_ = np.array([0, 1]), []
-        unseen_risk, unseen = np.zeros(len(y)), np.zeros(len(y))
-        with config_context(skip_parameter_validation=True, assume_finite=True):
-            for seed in state.randint(np.iinfo(np.int32).max, size=self.trees):
-                state.seed(seed)
-                counts = np.bincount(state.choice(len(y), self.max_samples, p=chances), minlength=len(y))
-                state.seed(seed)
-                tree = DecisionTreeRegressor(
-                    max_features="sqrt", min_samples_leaf=self.min_samples_leaf, random_state=state
-                ).fit(X, y, counts.astype(float), check_input=False)
-                self.trees_.append(tree.tree_)
-                if self.out_of_bag:
-                    unseen_risk += tree.tree_.predict(X).ravel() * (counts == 0)
-                    unseen += counts == 0
+        drawn = rng.choice(len(y), (self.trees, self.max_samples), p=chances)
+        pairs, times = np.unique(drawn + len(y) * np.arange(self.trees)[:, None], return_counts=True)
+        tree, row = np.divmod(pairs, len(y))
+        roots = Level.of(tree, row, 2 * times.astype(np.int32) + y[row])
+        self.classes_ = np.array([0, 1])
+        self.trees_ = grow(X, roots, self.min_samples_leaf, math.isqrt(X.shape[1]), rng)
         if self.out_of_bag:
+            unseen = np.ones((self.trees, len(y)), bool)
+            unseen[tree, row] = False
+            total = np.concatenate([(risks * unseen[:, rows]).sum(axis=0) for rows, risks in self._by_tree(X)])
             # A row that every tree has met gets the average risk.
-            risk = np.divide(unseen_risk, unseen, out=np.full(len(y), np.average(y, weights=weights)), where=unseen > 0)
-            self.oob_decision_function_ = _both_classes(risk)
+            average, voters = np.full(len(y), np.average(y, weights=weights)), unseen.sum(axis=0)
+            self.oob_decision_function_ = _both_classes(np.divide(total, voters, out=average, where=voters > 0))
         return self
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        X = check_array(X, dtype=np.float32, order="C")
-        return _both_classes(sum((tree.predict(X).ravel() for tree in self.trees_), np.zeros(len(X))) / self.trees)
+        parts = self._by_tree(check_array(X, dtype=np.float32))
+        # Summed in turn, so that a row's risk does not depend on how many rows come with it.
+        return _both_classes(np.concatenate([risks.cumsum(axis=0)[-1] for _, risks in parts]) / self.trees)
+
+    def _by_tree(self, X: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        for start in range(0, len(X), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            yield rows, self.trees_.risks(X[rows], self.trees)
 
 
 def _both_classes(risk: np.ndarray) -> np.ndarray:

@@ -5,13 +5,11 @@ import pandas as pd
 import pytest
 from scipy.interpolate import CubicSpline
 from scipy.special import expit
-from sklearn.ensemble import RandomForestClassifier
 from sklearn.svm import LinearSVC
 
 from mnarcore import InputError
 from mnarcore.prediction.classifiers import CLASSIFIERS, add_classifier
 from mnarcore.prediction.fitting import Recipe, fit_model
-from mnarcore.prediction.forest import Forest
 from mnarcore.statistics.metrics import auc_parts, calibration
 
 
@@ -45,19 +43,6 @@ def test_the_coefficients_give_the_risks(cohort, key):
         inside = pulse.clip(knots[0], knots[-1])
         total += curve(inside) + curve(inside, 1) * (pulse - inside)
     assert list(expit(total)) == pytest.approx(list(model.risk(test)))
-
-
-@pytest.mark.parametrize("weights", [None, {0: 1.0, 1: 5.0}])
-def test_the_forest_is_scikit_learns(weights):
-    rng = np.random.default_rng(0)
-    design = rng.normal(size=(400, 4))
-    outcome = rng.binomial(1, expit(2 * design[:, 0]))
-    ours = Forest(30, 10, 200, weights, True, 0).fit(design, outcome)
-    theirs = RandomForestClassifier(
-        30, min_samples_leaf=10, max_samples=200, class_weight=weights, oob_score=True, random_state=0
-    ).fit(design, outcome)
-    assert np.abs(ours.predict_proba(design) - theirs.predict_proba(design)).mean() < 0.002
-    assert np.abs(ours.oob_decision_function_ - theirs.oob_decision_function_).mean() < 0.002
 
 
 def test_recalibration_mends_a_timid_forest_and_tuning_an_overfitted_regression():
