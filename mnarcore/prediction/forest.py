@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_array
 
-from mnarcore.prediction.trees import Level, grow
+from mnarcore.prediction.trees import grow
 
 _ROWS_AT_ONCE = 500
 
@@ -33,14 +33,11 @@ class Forest(ClassifierMixin, BaseEstimator):
         weights = None if self.class_weight is None else np.where(y == 1, self.class_weight[1], self.class_weight[0])
         chances = None if weights is None else weights / weights.sum()
         drawn = rng.choice(len(y), (self.trees, self.max_samples), p=chances)
-        pairs, times = np.unique(drawn + len(y) * np.arange(self.trees)[:, None], return_counts=True)
-        tree, row = np.divmod(pairs, len(y))
-        roots = Level.of(tree, row, 2 * times.astype(np.int32) + y[row])
         self.classes_ = np.array([0, 1])
-        self.trees_ = grow(X, roots, self.min_samples_leaf, math.isqrt(X.shape[1]), rng)
+        self.trees_ = grow(X, y, drawn, self.min_samples_leaf, math.isqrt(X.shape[1]), rng)
         if self.out_of_bag:
             unseen = np.ones((self.trees, len(y)), bool)
-            unseen[tree, row] = False
+            np.put_along_axis(unseen, drawn, False, axis=1)
             total = np.concatenate([(risks * unseen[:, rows]).sum(axis=0) for rows, risks in self._by_tree(X)])
             # A row that every tree has met gets the average risk.
             average, voters = np.full(len(y), np.average(y, weights=weights)), unseen.sum(axis=0)

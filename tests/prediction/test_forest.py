@@ -5,7 +5,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from mnarcore.prediction.forest import Forest
-from mnarcore.prediction.trees import Level, grow
+from mnarcore.prediction.trees import grow
 
 
 def table(rows, seed=0):
@@ -20,13 +20,13 @@ def impurity(y, times):
     return times.sum() * 2 * share * (1 - share)
 
 
-@pytest.mark.parametrize(("leaf", "most_times"), [(1, 3), (7, 3), (7, 100_000)], ids=["full", "leaves", "long keys"])
-def test_every_node_is_cut_as_well_as_scikit_learn_cuts_it(leaf, most_times):
-    X, y = table(160)
+@pytest.mark.parametrize(("size", "leaf", "repeats"), [(160, 1, 0), (160, 7, 0), (70_000, 7, 5000)])
+def test_every_node_is_cut_as_well_as_scikit_learn_cuts_it(size, leaf, repeats):
+    """The last case needs keys of more than 32 bits."""
+    X, y = table(size)
     rng = np.random.default_rng(1)
-    times = rng.integers(1, most_times, (2, len(y))) * (rng.random((2, len(y))) < 0.7)
-    tree, row = np.nonzero(times)
-    trees = grow(X, Level.of(tree, row, (2 * times[tree, row] + y[row]).astype(np.int32)), leaf, 4, rng)
+    samples = np.c_[rng.integers(size, size=(2, 160)), np.zeros((2, repeats), int)]
+    trees, times = grow(X, y, samples, leaf, 4, rng), [np.bincount(each, minlength=size) for each in samples]
     waiting, seen = [(root, np.flatnonzero(each), each) for root, each in enumerate(times)], 0
     while waiting:
         node, rows, drawn = waiting.pop()
