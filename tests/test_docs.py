@@ -184,4 +184,5 @@ def test_the_documented_new_study_needs_only_its_declaration(open_page, monkeypa
     page = finished(open_page(tmp_path / "pages/spread.py"))
     assert page.title[0].value == "Which variable varies most?"
     assert "age varies most" in page.info[0].value
-    assert page.code[1].value.startswith("mnarcore spread registry.csv")
+    page.session_state["reproduce"] = True
+    assert page.run().code[1].value.startswith("mnarcore spread registry.csv")

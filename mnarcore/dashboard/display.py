@@ -153,7 +153,11 @@ def how_to_reproduce(visit: Visit, function: Run) -> None:
     command, table, settings = study.command, visit.table if study.uses_table else None, relevant(study, visit.settings)
     if table is None and study.reads:
         settings = settings.get(study.reads[0])
-    with st.expander("Reproduce this in Python" + (" or on the command line" if command else "")):
+    label = "Reproduce this in Python" + (" or on the command line" if command else "")
+    # Drawn only when open: the browser takes most of a second to load the code's colouring.
+    if not (panel := st.expander(label, key="reproduce", on_change="rerun")).open:
+        return
+    with panel:
         st.code(reproduce.python_code(function, table, settings), wrap_lines=True)
         if command:
             st.caption("For the command, first choose Save settings in the sidebar.")

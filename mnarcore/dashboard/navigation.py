@@ -27,6 +27,7 @@ _STYLE = """<style>
 [data-testid="stMain"] h1 { font-size: 1.9rem; }
 [data-testid="stMain"] h3 { font-size: 1.25rem; }
 [data-testid="stTable"] p { font-size: 0.9rem; overflow-wrap: break-word; word-break: normal; }
+[data-testid="stProgress"] * { transition: none; }
 [data-testid="stSidebarHeader"] { margin-bottom: 0; }
 [data-testid="stCaptionContainer"] { opacity: 0.8; }
 @media (max-width: 1000px) {

@@ -15,7 +15,8 @@ from mnarcore.dashboard.background.work import study_work
 from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
 
-_POLL_SECONDS, _REDRAW_SECONDS = 0.4, 4.0
+# Every look at the work and every redraw takes processor time from the work itself.
+_FIRST_WAIT_SECONDS, _POLL_SECONDS, _IDLER_POLL_SECONDS, _REDRAW_SECONDS = 2.0, 0.5, 1.0, 5.0
 
 
 def _find(visit: Visit, name: str, inputs: str) -> Job | None:
@@ -33,7 +34,8 @@ def job_result(visit: Visit, name: str, inputs: str, work: Callable[[], Any], bu
     with st.container():
         if job is None and button is None:
             job = visit.jobs.start(name, inputs, work)
-            job.wait(_POLL_SECONDS)
+            with st.spinner("Starting"):
+                job.wait_for_answer(_FIRST_WAIT_SECONDS)
         if job is not None and job.running:
             shown = job.result
             _progress(job, name, time.monotonic() + (0 if shown is None else _REDRAW_SECONDS), shown)
@@ -55,10 +57,16 @@ def job_result(visit: Visit, name: str, inputs: str, work: Callable[[], Any], bu
     return None
 
 
-@st.fragment(run_every=_POLL_SECONDS)
 def _progress(job: Job, name: str, redraw_from: float, shown: Any) -> None:
-    """The bar, which redraws the whole page when the work ends or, now and then, for a newer partial result."""
-    if not job.running or (job.result is not shown and time.monotonic() >= redraw_from):
+    st.fragment(_bar, run_every=_POLL_SECONDS if shown is None else _IDLER_POLL_SECONDS)(job, name, redraw_from, shown)
+
+
+def _bar(job: Job, name: str, redraw_from: float, shown: Any) -> None:
+    """Redraws the whole page when the work ends or, now and then, for a newer partial result."""
+    if shown is not None and job.seconds_left < _IDLER_POLL_SECONDS:
+        job.wait(_IDLER_POLL_SECONDS)
+    due = time.monotonic() >= redraw_from and (shown is None or job.seconds_left > _REDRAW_SECONDS)
+    if not job.running or (due and job.result is not shown):
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.progress(job.fraction, text=f"{inert(job.activity)}: {job.fraction:.0%}")

@@ -27,6 +27,8 @@ from mnarcore.progress import listening
 _POLL_SECONDS = 0.1
 # An abandoned task stops at its next progress report, which spares a restart. After this long it is killed.
 _GRACE_SECONDS = 2.0
+# The server and the browser, which the user is waiting for, go first.
+_NICENESS = 5
 _STOP = b""
 
 
@@ -83,6 +85,8 @@ class Worker:
 def _serve(parent: Connection) -> None:
     """The worker's end."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     tasks: SimpleQueue[bytes] = SimpleQueue()
     stop = threading.Event()
     threading.Thread(target=_receive, args=(parent, tasks, stop), daemon=True).start()

@@ -2,7 +2,9 @@
 
 import inspect
 import logging
+import math
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -49,8 +51,8 @@ class Job:
         self.fraction, self.activity = 0.0, "Starting"
         self.result: Any = None
         self.error: str | None = None
-        self.succeeded = False
-        self._stop, self._ended = threading.Event(), threading.Event()
+        self.succeeded, self._began = False, time.monotonic()
+        self._stop, self._ended, self._answered = threading.Event(), threading.Event(), threading.Event()
         _unfinished.add(self)
         threading.Thread(target=self._run, args=(work,), daemon=True).start()
 
@@ -58,12 +60,22 @@ class Job:
     def running(self) -> bool:
         return not (self._ended.is_set() or self._stop.is_set())
 
+    @property
+    def seconds_left(self) -> float:
+        """At the pace so far."""
+        return (time.monotonic() - self._began) * (1 / self.fraction - 1) if self.fraction else math.inf
+
     def cancel(self) -> None:
         self._stop.set()
 
     def wait(self, seconds: float) -> bool:
         """Whether the work ended within that time."""
         return self._ended.wait(seconds)
+
+    def wait_for_answer(self, seconds: float) -> None:
+        """Until the work ends or, in the second half of that time, has a partial result."""
+        self._ended.wait(seconds / 2)
+        self._answered.wait(seconds / 2)
 
     def _listen(self, fraction: float, activity: str) -> None:
         if self._stop.is_set():
@@ -73,9 +85,11 @@ class Job:
     def _run(self, work: Callable[[], Any]) -> None:
         try:
             with progress.listening(self._listen):
-                made = work()
-                for result in made if inspect.isgenerator(made) else [made]:
-                    self.result = result
+                if inspect.isgenerator(made := work()):
+                    for self.result in made:
+                        self._answered.set()
+                else:
+                    self.result = made
             self.succeeded = True
         except _Stopped:
             pass
@@ -84,6 +98,7 @@ class Job:
         finally:
             _unfinished.discard(self)
             self._ended.set()
+            self._answered.set()
 
 
 _unfinished: set[Job] = set()
