@@ -1,6 +1,7 @@
 """The command line's parser, and its ways of ending."""
 
 import argparse
+import atexit
 import gc
 import os
 import sys
@@ -68,9 +69,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 @contextmanager
 def _seldom_collecting() -> Iterator[None]:
-    """Importing the libraries makes many objects and no garbage, and searching them takes a tenth of a short run."""
+    """The libraries make many objects and no garbage. Searching them, and again on exit, would slow a short run."""
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         yield
     finally:

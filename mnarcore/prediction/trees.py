@@ -4,7 +4,7 @@ scikit-learn grows one node at a time, which takes twice as long for a forest's 
 every node's rows at once.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -119,7 +119,7 @@ def _choose_cuts(level: _Level, ranks: np.ndarray, leaf_size: int, tried: int, r
     each = _best_cuts(level, ranks, np.argsort(lots)[:, :tried].T, leaf_size)
     best = each.gain.argmax(axis=0)
     cuts = _Cuts(*(field[best, np.arange(len(best))] for field in each))
-    if (stuck := ~each.varies.any(axis=0)).any():
+    if (stuck := each.varies.sum(axis=0) == 0).any():
         rest = level.only(stuck)
         held = ranks[:, rest.row[np.argsort(rest.node)]]
         constant = np.minimum.reduceat(held, rest.starts, axis=1) == np.maximum.reduceat(held, rest.starts, axis=1)
@@ -137,7 +137,7 @@ def _best_cuts(level: _Level, ranks: np.ndarray, candidates: np.ndarray, leaf_si
     total, share = (np.repeat(each.astype(np.float32), sizes) for each in (draws, events / draws))
     # Node, rank and tally share one integer, because sorting values is several times quicker than `argsort`.
     tally_bits, rank_bits = int(level.tally.max()).bit_length(), ranks.shape[1].bit_length()
-    kind = np.int32 if len(sizes) << (rank_bits + tally_bits) < 2**31 else np.int64
+    kind: Any = np.int32 if len(sizes) << (rank_bits + tally_bits) < 2**31 else np.int64
     around = level.node.astype(kind) << (rank_bits + tally_bits) | level.tally
     lines = []
     for feature in candidates:

@@ -1,5 +1,6 @@
 """Deciding what one column is: measurements, categories, dates, identifiers or text."""
 
+from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
@@ -157,22 +158,23 @@ class Column:
             texts = pd.Index([as_text(cell) for cell in cells], dtype="str")
             stored = np.array([not isinstance(cell, str) for cell in cells], bool)
         texts = in_ascii_digits(texts.str.strip(SPACES))
-        distinct = pd.DataFrame({"text": texts, "stored": stored, "count": np.bincount(codes)})
+        counts, kept = np.bincount(codes), np.ones(len(texts), bool)
         if words := [code for code in self._told.missing if isinstance(code, str)]:
-            declared = self._spelt_as(distinct["text"], words)
-            self._note_declared(distinct["text"][declared], distinct["count"][declared].sum())
-            distinct = distinct[~declared]
-        texts = distinct["text"].astype(object)  # pandas converts each value that is sought among Arrow's texts
-        marked = texts.isin([marker for marker in MISSING_MARKERS if fold(marker) not in self._real]).to_numpy()
+            kept = ~self._spelt_as(pd.Series(texts), words).to_numpy()
+            self._note_declared(pd.Series(texts[~kept]), counts[~kept].sum())
+        plain = texts.astype(object)  # pandas converts each value that is sought among Arrow's texts
+        marked = kept & plain.isin([marker for marker in MISSING_MARKERS if fold(marker) not in self._real])
         # Beside true blanks and other short codes, NA may be North America.
-        codes_alike = (texts == "").any() and matching(distinct["text"], "[A-Z]{2,4}|").all()
+        codes_alike = (plain[kept] == "").any() and matching(texts[kept], "[A-Z]{2,4}|").all()
         doubtful = [word for key in ABBREVIATIONS for word in (key, key.upper())] + ["NA"] * bool(codes_alike)
-        missing = marked & ~texts.isin(doubtful).to_numpy()
+        missing = marked & ~plain.isin(doubtful)
         # Beside "<20", ND is as likely to mean not detected.
-        if (undetected := texts.isin(NOT_DETECTED).to_numpy()).any() and distinct["text"].str.match("[<≤]").any():
+        if (undetected := plain.isin(NOT_DETECTED)).any() and texts[kept].str.match("[<≤]").any():
             marked = marked & ~undetected
-        self._markers.update(texts[missing])
-        return codes, distinct.assign(marked=marked)[~missing]
+        self._markers.update(plain[missing])
+        left = np.flatnonzero(kept & ~missing)
+        parts = {"text": texts, "stored": stored, "count": counts, "marked": marked}
+        return codes, pd.DataFrame({name: part[left] for name, part in parts.items()}, left)
 
     @staticmethod
     def _spelt_as(texts: pd.Series, words: list[str]) -> pd.Series:
@@ -310,11 +312,13 @@ class Column:
         recur = levels <= cells / 2 or (levels < cells and levels <= 10) or (levels <= 2 and len(self._cells) <= 2)
         if levels > _MAX_CATEGORIES or not recur or (self._has_leading_zeros and levels > cells / 5):
             return self._spread_plain(self._texts)
-        ranked = counts.groupby([keys, texts.map(tidy)], sort=False).sum().sort_values(ascending=False, kind="stable")
-        commonest = dict(reversed(ranked.index.tolist()))
-        if len(ranked) > levels:
+        spellings: Counter[tuple[str, str]] = Counter()
+        for key, text, count in zip(keys.tolist(), texts.tolist(), counts.tolist(), strict=True):
+            spellings[key, tidy(text)] += count
+        commonest = dict(pair for pair, _ in reversed(spellings.most_common()))
+        if len(spellings) > levels:
             self._dialogue.remarks.append("Spellings that differ only in letter case count as one category in {}.")
-        if levels > texts.map(fold).nunique():
+        if levels > len(set(map(fold, texts.tolist()))):
             self._dialogue.remarks.append("Codes that differ only in letter case are different categories in {}.")
         return self._spread(keys.map(commonest).astype("str").astype("category"))
 
