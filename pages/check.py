@@ -36,7 +36,7 @@ with page("check") as visit:
             "check.rate",
             chosen.rate or default_rate(frame[column][scorable_rows(table, column)]),
         )
-    controls.several(visit, "Methods", "check.methods", controls.method_names())
+    controls.several_methods(visit, "Methods", "check.methods")
     with st.expander("Advanced"):
         controls.number(visit, "Repeats", "check.repeats")
         controls.choice(visit, "Shape of the mechanism", "check.link", LINKS)

@@ -49,7 +49,7 @@ with page("imputation") as visit:
         st.caption(f"At most {figures.MOST_POINTS:,} points of each kind are drawn, chosen at random.")
 
     def side_by_side() -> None:
-        controls.several(visit, "Methods", "output.side_by_side", controls.method_names())
+        controls.several_methods(visit, "Methods", "output.side_by_side")
         column, reveal = variable(), revealed()
         if results := study_result(visit, run_side_by_side):
             truth = imputation.missing_truth(table, column) if reveal else None

@@ -29,7 +29,7 @@ with page("simulation", uses_table=False) as visit:
                 controls.number(visit, label, f"simulation.custom.{name}", width=190)
             controls.choice(visit, "Values go missing", "simulation.custom.mechanism", SIMULATED, width=300)
             controls.choice(visit, "Shape of the mechanism", "simulation.custom.link", LINKS, width=190)
-    controls.several(visit, "Methods", "simulation.methods", controls.method_names())
+    controls.several_methods(visit, "Methods", "simulation.methods")
     with st.expander("Advanced"):
         controls.number(visit, "Repeats (the paper has 50)", "simulation.repeats")
         controls.several(visit, "Tunings", "simulation.tunings", TUNINGS)

@@ -57,7 +57,8 @@ def impute(request: Request) -> Outcome:
         record = filled_cells(table, result.to_write(rounded), round_filled=rounded)
         files[options.record] = result_bytes(record, table, suffix_of(options.record))
     verdicts = [block for block in mechanisms.verdicts(result, table) if isinstance(block, Text)]
-    return [*imputation.unheeded(result, table, settings), *imputation.headline(result, table), *verdicts], files
+    told = imputation.headline(result, table, labelled=False)
+    return [*imputation.unheeded(result, table, settings), *told, *verdicts], files
 
 
 def check(request: Request) -> Outcome:

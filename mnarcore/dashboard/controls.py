@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mnarcore.dashboard.background.jobs import explain
+from mnarcore.dashboard.markup import inert
 from mnarcore.dashboard.visit import Visit
 from mnarcore.figures.names import method_name, variable_name
 from mnarcore.imputers import METHODS
@@ -66,11 +67,17 @@ def choice(visit: Visit, label: str, path: str, names: Mapping[Any, str], **opti
     return setting(visit, st.selectbox, label, path, options=list(names), format_func=names.get, **options)
 
 
-def several(visit: Visit, label: str, path: str, names: Mapping[str, str]) -> None:
+def several(visit: Visit, label: str, path: str, names: Mapping[str, str], help: str | None = None) -> None:
     """A choice of several keys, shown by their plain names."""
     chosen = list(visit.settings.get(path))
-    options = {"options": list(names), "format_func": names.get, "wrap": True}
+    options = {"options": list(names), "format_func": names.get, "wrap": True, "help": help}
     control(visit, st.multiselect, label, path, chosen, lambda new: visit.change(path, tuple(new)), **options)
+
+
+def several_methods(visit: Visit, label: str, path: str) -> None:
+    """A choice of several methods, whose help says what each chosen one does."""
+    told = (f"**{inert(method_name(key))}.** {inert(METHODS[key].summary)}" for key in visit.settings.get(path))
+    several(visit, label, path, method_names(), "\n\n".join(told) or None)
 
 
 def method_names(keys: Sequence[str] | None = None) -> dict[str, str]:

@@ -127,3 +127,15 @@ def test_the_imputations_get_a_last_look_before_they_are_downloaded(registry_fra
         page.session_state["visit"].change(path, value)
     page.session_state["estimates-tab"] = "Imputations"
     assert any("More values are filled than recorded" in each.value for each in finished(page).warning)
+
+
+def test_the_imputation_page_calls_columns_by_their_labels():
+    page = finished(opened("imputation"))
+    filled = next(each.value for each in page.markdown if "Filled:" in each.value)
+    assert page.session_state["visit"].table.variables["SBP.ph"].label in filled and "SBP.ph" not in filled
+
+
+def test_a_menu_of_methods_explains_the_chosen_ones():
+    page = opened("simulation").run()
+    page.multiselect("simulation.methods").set_value(["pca"]).run()
+    assert page.multiselect("simulation.methods").help == f"**Low rank (PCA).** {METHODS['pca'].summary}"

@@ -46,7 +46,7 @@ def _column(visit: Visit, label: str, path: str, without: str, columns: list[str
 def of_comparison(visit: Visit) -> None:
     table, settings = visit.table, visit.settings
     words = target_of(table, settings).words
-    controls.several(visit, "Ways of filling the gaps", "classifier.methods", controls.method_names())
+    controls.several_methods(visit, "Ways of filling the gaps", "classifier.methods")
     classifiers, cost, validation = st.columns([4, 3, 3], vertical_alignment="bottom")
     with classifiers:
         controls.several(visit, "Classifiers", "classifier.classifiers", classifier_names(CLASSIFIERS))

@@ -10,6 +10,9 @@ from mnarcore.report.blocks import Text, caution, items
 from mnarcore.studies.imputation import Imputation
 from mnarcore.tables.text import as_text, counted, listed, quoted
 
+# From a column to what it is called.
+Namer = Callable[[str], str]
+
 _SHOWN = 8
 _ROLES = {
     Role.OUTCOME: "it is the outcome",
@@ -25,13 +28,13 @@ def filled_counts(result: Imputation, table: Described) -> pd.Series:
     return (completed.notna() & (table.frame[completed.columns].isna() & table.values[completed.columns].isna())).sum()
 
 
-def lines(result: Imputation, table: Described) -> list[Text]:
+def lines(result: Imputation, table: Described, called: Namer = str) -> list[Text]:
     counts, columns = filled_counts(result, table), list(result.for_file.columns)
-    filled = _counted(counts.sort_values(ascending=False, kind="stable").index, counts.get)
+    filled = _counted(called, counts.sort_values(ascending=False, kind="stable").index, counts.get)
     unfilled = {name: (table.lost([name])[name] & result.for_file[name].isna()).sum() for name in columns}
     left = {name: count for name, count in unfilled.items() if table.dictionary[name].blank_means != Blank.LEAVE}
-    conditional = _counted([name for name in left if name in table.applies], left.get)
-    others = _counted([name for name in left if name not in table.applies], left.get)
+    conditional = _counted(called, [name for name in left if name in table.applies], left.get)
+    others = _counted(called, [name for name in left if name not in table.applies], left.get)
     texts = [
         *[f"Filled: {filled}."] * bool(filled),
         *[f"Left blank, as they may not apply: {conditional}."] * bool(conditional),
@@ -42,10 +45,15 @@ def lines(result: Imputation, table: Described) -> list[Text]:
         cautions.append(
             caution(f"No variable has a value in {counted(empty, 'row')}: the fills there are only typical values.")
         )
-    return [*items(texts), *cautions, *blanks_and_doubts(table, columns), *items(left_out(table, columns))]
+    return [
+        *items(texts),
+        *cautions,
+        *blanks_and_doubts(table, columns, called),
+        *items(left_out(table, columns, called)),
+    ]
 
 
-def blanks_and_doubts(table: Described, columns: list[str]) -> list[Text]:
+def blanks_and_doubts(table: Described, columns: list[str], called: Namer = str) -> list[Text]:
     """How the blanks that are no gaps, and the recorded values in doubt, were treated in these columns."""
     entries = table.dictionary
 
@@ -63,55 +71,60 @@ def blanks_and_doubts(table: Described, columns: list[str]) -> list[Text]:
     zeroed = [name for name in meaning(Blank.NO) if name not in ticked]
     kinds = {
         "Given a value on the right side of their limit, of those filled": _counted(
-            columns, lambda n: table.censored(n).sum()
+            called, columns, lambda n: table.censored(n).sum()
         ),
-        "Taken from the patient's other rows": _counted(meaning(Blank.SAME), settled),
-        "Analysed as yes/no, with a blank as no": _counted(ticked, settled),
-        "Taken as no or zero": _counted(zeroed, settled),
-        "Left blank, as not applicable": _inapplicable(table, columns),
+        "Taken from the patient's other rows": _counted(called, meaning(Blank.SAME), settled),
+        "Analysed as yes/no, with a blank as no": _counted(called, ticked, settled),
+        "Taken as no or zero": _counted(called, zeroed, settled),
+        "Left blank, as not applicable": _inapplicable(table, columns, called),
         "Left blank, as the dictionary says": _counted(
-            [name for name in meaning(Blank.LEAVE) if name in columns], lambda name: table.frame[name].isna().sum()
+            called,
+            [name for name in meaning(Blank.LEAVE) if name in columns],
+            lambda name: table.frame[name].isna().sum(),
         ),
     }
     blocks = items(f"{what}: {which}." for what, which in kinds.items() if which)
-    if doubts := _doubts(table, columns):
+    if doubts := _doubts(table, columns, called):
         blocks.append(caution(f"Kept in the file, but used by no model until you say that they are real: {doubts}."))
     return blocks
 
 
-def left_out(table: Described, columns: Collection[str]) -> list[str]:
+def left_out(table: Described, columns: Collection[str], called: Namer = str) -> list[str]:
     """The columns that are not among these, by reason."""
     reasons: dict[str, list[str]] = {}
     for name, entry in table.dictionary.items():
         if name not in columns:
             reason = _ROLES.get(entry.role) or entry.reasons.get("role", "it is not among the chosen variables")
-            reasons.setdefault(reason, []).append(name)
+            reasons.setdefault(reason, []).append(called(name))
     groups = [f"{quoted(names, 4)} ({'each: ' * (len(names) > 1)}{reason})" for reason, names in reasons.items()]
     return [f"Not variables, and left as they are: {'; '.join(groups)}."] if groups else []
 
 
-def _counted(names: Iterable[str], count: Callable[[str], int | None]) -> str:
-    return listed([f"'{name}' ({cells:,})" for name in names if (cells := count(name))], _SHOWN)
+def _counted(called: Namer, names: Iterable[str], count: Callable[[str], int | None]) -> str:
+    return listed([f"'{called(name)}' ({cells:,})" for name in names if (cells := count(name))], _SHOWN)
 
 
-def _inapplicable(table: Described, columns: list[str]) -> str:
+def _inapplicable(table: Described, columns: list[str], called: Namer) -> str:
     by_condition: dict[str, list[str]] = {}
     for name in columns:
         if table.inapplicable(name).any():
             condition = table.dictionary[name].applies_when
             by_condition.setdefault(f" unless {condition}" if condition else "", []).append(name)
     groups = [
-        _counted(names, lambda name: table.inapplicable(name).sum()) + unless for unless, names in by_condition.items()
+        _counted(called, names, lambda name: table.inapplicable(name).sum()) + unless
+        for unless, names in by_condition.items()
     ]
     more = len(groups) - _SHOWN
     return "; ".join(groups[:_SHOWN] + [f"and under {more} more conditions"] * (more > 0))
 
 
-def _doubts(table: Described, columns: list[str]) -> str:
+def _doubts(table: Described, columns: list[str], called: Namer) -> str:
     found = []
     for name in columns:
         if cells := int(table.in_doubt(name).sum()):
             values = [as_text(value) for value in table.frame[name][table.in_doubt(name)].unique()]
             codes = {as_text(suspect.code) for suspect in table.suspects if suspect.column == name} | {"0", "Unchecked"}
-            found.append(f"{listed(values, 3) if set(values) <= codes else 'odd values'} in '{name}' ({cells:,})")
+            found.append(
+                f"{listed(values, 3) if set(values) <= codes else 'odd values'} in '{called(name)}' ({cells:,})"
+            )
     return listed(found, _SHOWN)

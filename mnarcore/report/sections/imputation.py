@@ -1,6 +1,7 @@
 """The filled values, the fitted mechanisms, and one patient."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -43,15 +44,18 @@ _NOTABLE_SHIFT = 0.1
 _TUNED = {"rank_": "Rank", "penalty_": "Penalty", "noise_variance_": "Noise variance", "n_iter_": "Iterations"}
 
 
-def headline(result: Imputation, table: Described) -> list[Block]:
-    """What to check first; how the filled values differ from the recorded ones; what was filled or left, and why."""
+def headline(result: Imputation, table: Described, *, labelled: bool = True) -> list[Block]:
+    """What to check first; how the filled values differ from the recorded ones; what was filled or left, and why.
+
+    A command's options take the columns' own names, so there they are not `labelled`.
+    """
     # The rules have lines of their own.
     told = tuple(f"{rule.words()}: " for rule in getattr(result.imputer, "rules_", ()) if len(result.look.rules))
     others = [text for text in result.imputer.notes_ if not text.startswith(told)]
     return [
         *rules.cautions(result.look, table),
         answer(result, table),
-        *account.lines(result, table),
+        *account.lines(result, table, partial(variable_name, table) if labelled else str),
         *rules.in_force(result.look, table),
         *imputer_notes(others, table, result.imputer.converged_),
     ]

@@ -34,8 +34,8 @@ def check_headline(result: Check, table: Table) -> list[Block]:
             f"typically {off}. {method_name(worst.method)} is furthest, at {quantity(table, column, worst.rmse)}."
         )
     text += (
-        f" {variable_name(table, column)} was hidden {how}, from {percent(result.share_before)} to "
-        f"{percent(result.share_after)} missing."
+        f" {variable_name(table, column)} was hidden {how}, which raised its missing share from "
+        f"{percent(result.share_before)} to {percent(result.share_after)}."
     )
     blocks: list[Block] = [finding(text), *poor_coverage(result, table), *unsettled(result.scores)]
     formulas = listed(in_plain_names(table, formula) for formula in result.formulas)

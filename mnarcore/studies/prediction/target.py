@@ -55,5 +55,6 @@ def target_of(table: Table, settings: Settings) -> Target:
     variable = table.variables[name]
     level = variable.levels.get(positive) or positive
     given = bool(truth_of(level)) or level.lower() in ("treated", "given", "treatment", "x")
-    event = f"{variable.label} {level if is_cut(positive) else f'= {level}'}"
-    return Target(event, given and names_treatment(table, name))
+    treats = given and names_treatment(table, name)
+    level = "yes" if treats and level == "1" else level
+    return Target(f"{variable.label} {level if is_cut(positive) else f'= {level}'}", treats)
