@@ -15,12 +15,11 @@ from mnarcore.report.blocks import note, result_bytes
 from mnarcore.report.sections import classifier, risk
 from mnarcore.studies.classification import run_classification
 from mnarcore.studies.evaluation import choose_reference, choose_threshold
-from mnarcore.studies.outcomes import select_outcome
 from mnarcore.studies.prediction.risk import run_drivers
 
 with page("classifier") as visit:
     table, settings = visit.table, visit.settings
-    select_outcome(table, settings)
+    choices.of_outcome(visit)
     choices.of_comparison(visit)
     assumptions.reminder(visit)
     result = study_result(visit, run_classification)

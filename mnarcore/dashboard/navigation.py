@@ -34,6 +34,7 @@ _STYLE = """<style>
   [data-testid="stSidebar"] { width: 210px !important; }
   [data-testid="stMainBlockContainer"] { padding-inline: 1rem; }
   [data-testid="stTable"] p { font-size: 0.8rem; }
+  [data-testid="stTable"] :is(th, td) { padding-inline: 0.2rem; }
 }
 </style>"""
 

@@ -46,7 +46,7 @@ def test_a_page_stands_alone(name):
 def test_a_table_of_text_alone_gets_a_sentence(name, registry_frame):
     page = finished(opened(name, registry_frame[["patient_id"]]))
     assert not page.exception
-    assert all("is chosen" in error.value for error in page.error)
+    assert all("is chosen" in error.value or "Choose the outcome" in error.value for error in page.error)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -139,3 +139,13 @@ def test_a_menu_of_methods_explains_the_chosen_ones():
     page = opened("simulation").run()
     page.multiselect("simulation.methods").set_value(["pca"]).run()
     assert page.multiselect("simulation.methods").help == f"**Low rank (PCA).** {METHODS['pca'].summary}"
+
+
+def test_the_classifier_page_asks_for_an_outcome_that_is_lacking(registry_frame):
+    frame = registry_frame[["age", "hr"]].assign(q7=registry_frame.index % 2)
+    page = opened("classifier", frame).run()
+    assert page.error[0].value == "Choose the outcome to predict, above."
+    page.session_state["visit"].change("classifier.splits", 1)
+    finished(page.selectbox("outcome").set_value("q7").run())
+    assert not page.error and "loss" in page.info[0].value
+    assert page.selectbox("outcome").value == "q7"

@@ -6,15 +6,17 @@ from functools import partial
 import streamlit as st
 
 from mnarcore.dashboard import controls
+from mnarcore.dashboard.data.dictionary import outcome_menus
 from mnarcore.dashboard.display import download, own_name
 from mnarcore.dashboard.results import study_result
 from mnarcore.dashboard.visit import Visit
+from mnarcore.errors import InputError
 from mnarcore.figures.names import classifier_name
 from mnarcore.prediction.classifiers import CLASSIFIERS
 from mnarcore.prediction.decisions import DECISIONS
 from mnarcore.report.blocks import result_bytes
 from mnarcore.studies.new_patients.model import RiskModel, fit_risk_model
-from mnarcore.studies.outcomes import prehospital
+from mnarcore.studies.outcomes import prehospital, select_outcome
 from mnarcore.studies.prediction.subgroups import why_no_groups
 from mnarcore.studies.prediction.target import target_of
 from mnarcore.studies.prediction.validation import can_split_by
@@ -27,6 +29,7 @@ _SWITCHES = {
 }
 # No column has an empty name.
 _NO_COLUMN = ""
+_ASKED = "asked-for-outcome"
 
 
 def classifier_names(keys: Iterable[str]) -> dict[str, str]:
@@ -41,6 +44,21 @@ def _column(visit: Visit, label: str, path: str, without: str, columns: list[str
         visit, st.selectbox, label, path, chosen or _NO_COLUMN, lambda new: visit.change(path, new or None), **menu
     )
     return chosen
+
+
+def of_outcome(visit: Visit) -> None:
+    """Its menus appear if the outcome will not do, and then stay, so that the choice can be seen and corrected."""
+    problem = None
+    try:
+        select_outcome(visit.table, visit.settings)
+    except InputError as error:
+        problem, st.session_state[_ASKED] = error, True
+    if st.session_state.get(_ASKED):
+        outcome_menus(visit)
+    if visit.settings.outcome is None:
+        raise InputError("Choose the outcome to predict, above.")
+    if problem:
+        raise problem
 
 
 def of_comparison(visit: Visit) -> None:

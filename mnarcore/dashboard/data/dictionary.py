@@ -1,11 +1,13 @@
 """The data dictionary in the browser: the main choices, and a grid with a row for each column."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from mnarcore.dashboard import controls
 from mnarcore.dashboard.display import bullets, download, own_name
@@ -24,25 +26,31 @@ _NOTHING, _BARS, _MOST_ROWS_SHOWN, _ROW_HEIGHT = "", 16, 12, 35
 _TURN, _APPLIED, _REFUSED = "dictionary-turn", "dictionary-applied", "dictionary-refused"
 
 
+def _column_menu(visit: Visit, label: str, path: str, choose: Callable[[str | None], None], **options: Any) -> None:
+    names = {_NOTHING: "(none)"} | controls.variable_names(visit.table, visit.table.frame.columns)
+    menu, chosen = {"options": list(names), "format_func": names.get, **options}, visit.settings.get(path)
+    controls.control(visit, st.selectbox, label, path, chosen or _NOTHING, lambda name: choose(name or None), **menu)
+
+
+def outcome_menus(visit: Visit) -> DeltaGenerator:
+    """The outcome and its positive value, in a row whose third place is returned."""
+    outcome, positive, free = st.columns(3)
+    with outcome:
+        _column_menu(visit, "Outcome", "outcome", visit.choose_outcome)
+    with positive:
+        _positive(visit)
+    return free
+
+
 def choices(visit: Visit) -> None:
     """The outcome, the patient's identifier and the variables."""
     table, settings = visit.table, visit.settings
-    names = {_NOTHING: "(none)"} | controls.variable_names(table, table.frame.columns)
-
-    def column_menu(label: str, key: str, chosen: str | None, choose: Any, **options: Any) -> None:
-        menu = {"options": list(names), "format_func": names.get, **options}
-        controls.control(visit, st.selectbox, label, key, chosen or _NOTHING, lambda name: choose(name or None), **menu)
-
-    outcome, positive, patient = st.columns(3)
-    with outcome:
-        column_menu("Outcome", "outcome", settings.outcome, visit.choose_outcome)
-    with positive:
-        _positive(visit)
-    with patient:
+    names = controls.variable_names(table, table.frame.columns)
+    with outcome_menus(visit):
         why = (
             "Needed only if a patient can have several rows: they then inform each other, and stay together in splits."
         )
-        column_menu("Patient identifier", "patient_id", settings.patient_id, visit.choose_patient, help=why)
+        _column_menu(visit, "Patient identifier", "patient_id", visit.choose_patient, help=why)
     columns, taken = list(settings.columns or ()), (settings.outcome, settings.patient_id)
     usable = [
         name for name in table.frame if (is_usable(table.values[name]) or name in table.blocked) and name not in taken

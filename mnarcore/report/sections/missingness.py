@@ -13,7 +13,7 @@ from mnarcore.figures.names import fixed, level_name, number, p_value, percent, 
 from mnarcore.report.blocks import Block, Chart, Grid, finding, grid, note
 from mnarcore.studies.inspection import Inspection
 from mnarcore.tables import Table
-from mnarcore.tables.text import listed
+from mnarcore.tables.text import counted, listed
 
 _COMMONEST = 10
 _LEVEL = 0.05
@@ -59,11 +59,10 @@ def patterns(result: Inspection, table: Table) -> list[Block]:
     }
     shown = grid("Commonest combinations", data, columns).shown
     flat = data.assign(variables=data.variables.map("; ".join))
+    kinds = f"The rows show {counted(len(result.patterns), 'combination')} of recorded and missing values"
+    cover = f"; the {len(data)} commonest cover {percent(data.patients.sum() / result.rows)} of them"
     return [
-        finding(
-            f"The gaps fall in {len(result.patterns):,} different combinations; the {len(data)} commonest cover "
-            f"{percent(data.patients.sum() / result.rows)} of the patients."
-        ),
+        finding(f"{kinds}{cover * (len(data) < len(result.patterns))}."),
         Chart("Pattern of gaps", figures.pattern_map(result.matrix, result.rows, table)),
         Grid("Commonest combinations", shown, flat),
     ]

@@ -81,10 +81,13 @@ def _supposing(result: Sensitivity, table: Described, value: float, either_way: 
 
 def _failing(result: Sensitivity, table: Described, point: TippingPoint) -> str:
     shifting = result.perturbation == "shift"
-    last = quantity(table, result.column, abs(point.holds_at)) if shifting else number(point.holds_at)
-    asides = [f"it still does at {last}"] * bool(point.holds_at)
+    last, first = (
+        quantity(table, result.column, abs(value)) if shifting else number(value)
+        for value in (point.holds_at, point.fails_at)
+    )
+    asides = [f"it still holds at {last}"] * bool(point.holds_at)
     if point.measure in result.lines and point.after != UNCLEAR:
-        asides.insert(0, f"then {_said(result, table, point.measure, point.after)}")
+        asides.append(f"at {first}, {_said(result, table, point.measure, point.after)}")
     return f"if {_supposing(result, table, point.fails_at)}" + f" ({'; '.join(asides)})" * bool(asides)
 
 
