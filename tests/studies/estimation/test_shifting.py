@@ -1,5 +1,7 @@
 """The sensitivity analysis of a model of one's own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,6 +39,16 @@ def test_shifting_one_arms_dropouts_moves_the_effect_by_their_share(trial, vary)
     assert np.diff(result.curve.difference) == pytest.approx(share * np.diff(result.curve.value))
     assert text.startswith("Not always") and "arm (drug vs control) goes with a higher after. That no longer" in text
     assert f"of after (where arm = drug) are {result.curve.value.max():.0f} lower than" in text
+
+
+def test_a_reversal_is_told_with_the_last_shift_that_holds_and_the_first_that_fails(trial, as_table):
+    varied = SensitivitySettings(steps=2, span=4, within="arm = drug")
+    settings = Settings(outcome="after", draws=3, model=ModelSettings(terms=("arm",)), sensitivity=varied)
+    table, settings = prepare(as_table(trial), settings)
+    result = run_sensitivity(table, settings)
+    reversal = replace(result.tipping_points[0], holds_at=-50.0, fails_at=-100.0, after="the outcome is lower")
+    text = tipping(replace(result, tipping_points=(reversal,)), table)[0].text
+    assert "(it still holds at 50; at 100, arm (drug vs control) goes with a lower after)" in text
 
 
 def test_a_missing_event_is_varied_by_arm_too(trial, vary):
