@@ -109,7 +109,9 @@ def mechanism_curve(imputation: Imputation, table: Table, column: str) -> go.Fig
 
 def convergence(history: Sequence[float], method: str) -> go.Figure:
     """The objective at each iteration."""
-    figure = chart("Iteration", "Objective", height=300).update_xaxes(dtick=1 if len(history) < 10 else None)
+    figure = chart("Iteration", "Misfit (the objective)", height=300).update_xaxes(
+        dtick=1 if len(history) < 10 else None
+    )
     steps = np.arange(1, len(history) + 1)
     return figure.add_scatter(x=steps, y=np.asarray(history), mode="lines+markers", line={"color": colour(method)})
 

@@ -25,7 +25,7 @@ def share_bars(summary: pd.DataFrame, table: Table) -> go.Figure:
 def pattern_map(matrix: pd.DataFrame, rows: int, table: Table) -> go.Figure:
     """Variables down, and bands of patients across, sorted by their pattern of gaps."""
     names = [variable_name(table, name) for name in matrix.columns]
-    figure = row_chart(names, "Patients, by pattern (orange is missing)")
+    figure = row_chart(names, "Rows, by pattern (orange is missing)")
     return figure.add_heatmap(
         z=matrix.to_numpy().T,
         x=[*matrix.index, rows],

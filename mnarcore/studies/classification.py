@@ -61,6 +61,11 @@ class Classification:
         return list(self.settings.classifiers)
 
     @property
+    def units(self) -> str:
+        """What the counts are of."""
+        return "patients" if self.patients.is_unique else "rows"
+
+    @property
     def splits_done(self) -> int:
         """Fewer than `validation` names while the study is still running."""
         return int(self.scores.split.max())

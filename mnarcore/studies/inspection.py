@@ -131,7 +131,7 @@ def _inspect(gaps: pd.DataFrame, tested: pd.DataFrame) -> Inspection:
 def compare_groups(table: Table, settings: Settings, column: str) -> pd.DataFrame:
     """The other variables and the outcome, between the rows where `column` is missing and those where it is not.
 
-    The p-values rest on one row of each patient.
+    The p-values allow for rows that share a patient.
     """
     table, settings = prepare(table, settings)
     frame = select_variables(table, settings)
@@ -143,11 +143,7 @@ def compare_groups(table: Table, settings: Settings, column: str) -> pd.DataFram
             positive = encode_outcome(outcome, settings.positive)
             outcome = positive.map({0: _MIRROR, 1: "positive"}).astype("category").rename(settings.outcome)
         frame = frame.join(outcome)
-    applies, independent = ~table.inapplicable(column), _one_row_each(table)
-    comparison = compare_by_missingness(frame[applies], column)
-    if not independent.all():
-        keys, tested = ["variable", "level"], frame[applies & independent]
-        tests = compare_by_missingness(tested, column) if tested[column].isna().nunique() > 1 else comparison[:0]
-        comparison["p_value"] = comparison[keys].merge(tests, "left", keys).p_value
+    applies = ~table.inapplicable(column).to_numpy()
+    comparison = compare_by_missingness(frame[applies], column, table.groups[applies])
     # A yes/no outcome's second line would only mirror its first.
     return comparison[(comparison.variable != settings.outcome) | (comparison.level != _MIRROR)]

@@ -57,3 +57,14 @@ def test_awkward_columns_keep_a_row_without_a_test(frame):
 def test_impossible_comparisons_are_explained(frame, column, message):
     with pytest.raises(InputError, match=message):
         compare_by_missingness(frame.assign(empty=np.nan, ratio=np.inf), column)
+
+
+def test_clustered_p_values_raise_few_false_alarms():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(150):
+        patient = np.repeat(np.arange(60), rng.integers(1, 12, 60))
+        lacks, level, sign = rng.normal(size=(3, 60))[:, patient]
+        frame = pd.DataFrame({"x": np.where(lacks > 0.5, np.nan, 1), "level": level, "sign": pd.Categorical(sign > 1)})
+        found.append([compare_by_missingness(frame, "x", each).p_value[:2] < 0.05 for each in (patient, None)])
+    clustered, naive = np.mean(found, axis=0)
+    assert clustered.max() < 0.07 and naive.min() > 0.25

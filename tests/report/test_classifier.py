@@ -134,3 +134,17 @@ def test_the_first_page_names_the_classifiers_and_warns_of_their_faults(registry
     _, models, *cautions = chapters.first_page(timid, registry, SETTINGS)
     assert models.text.startswith("Logistic regression and logistic regression on splines predicted died = ")
     assert ["too low on the whole" in each.text for each in cautions if each.kind == "caution"] == [False, True, True]
+
+
+def test_no_winner_is_named_while_the_study_runs(result):
+    scores = result.scores[result.scores.split < 4].copy()
+    scores.loc[scores.method == "soft", "loss"] -= 0.11
+    running = replace(result, scores=scores, predictions=result.predictions[result.predictions.split < 4])
+    text = classifier.headline(running, "mean")[0].text
+    assert text.startswith("It is too soon to say. So far, after 3 of 4 splits") and "Better than" not in text
+
+
+def test_a_patients_several_rows_are_not_counted_as_patients(result):
+    assert " test patients," in classifier.confusion(result, "mean", "logistic")[0].text
+    repeated = replace(result, patients=pd.Series(np.arange(result.rows) // 2, result.patients.index))
+    assert "patients" not in classifier.confusion(repeated, "mean", "logistic")[0].text

@@ -20,6 +20,17 @@ def test_a_patients_repeated_rows_are_no_evidence_against_chance(as_table):
     assert comparison.when_missing[0] == visits.b[visits.a.isna()].mean()
 
 
+def test_gaps_at_a_few_bad_visits_are_seen_among_many_visits(as_table):
+    rng = np.random.default_rng(0)
+    patient = np.repeat(np.arange(200), 10)
+    severity = (rng.normal(size=200)[patient] + rng.normal(size=2000)).round(2)
+    marker = np.where((severity > 1) & (rng.random(2000) < 0.12), np.nan, rng.normal(size=2000).round(2))
+    table = as_table(pd.DataFrame({"patient_id": patient, "severity": severity, "marker": marker}))
+    comparison = compare_groups(table, Settings(patient_id="patient_id"), "marker")
+    assert comparison.p_value[0] < 1e-5
+    assert missingness.groups(comparison, table, "marker")[0].text.endswith("in the others.")
+
+
 def test_a_centre_that_never_measures_is_the_largest_difference(as_table):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"age": rng.integers(20, 90, 300), "centre": rng.choice(list("ABC"), 300)})

@@ -92,7 +92,7 @@ def answer(result: Imputation, table: Described) -> Text:
         done = f"Measurements with under {FEW_FILLS} gaps are not compared. {done}"
     if abs(line.shift_in_sd) < _NOTABLE_SHIFT:
         return finding(f"The filled measurements are on average like the recorded ones. {done}")
-    most = ", the largest such difference" if len(shifts) > 1 else ""
+    most = ", the largest such difference for a variable's spread" if len(shifts) > 1 else ""
     return finding(
         f"By this method's estimate, the missing values of {variable_name(table, line.variable)} were "
         f"{'higher' if line.shift_in_sd > 0 else 'lower'} than the recorded ones. They average "

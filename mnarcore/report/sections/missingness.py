@@ -54,7 +54,7 @@ def patterns(result: Inspection, table: Table) -> list[Block]:
     data = result.patterns.head(_COMMONEST)
     columns = {
         "What is missing": lambda line: listed(variable_name(table, name) for name in line.variables) or "Nothing",
-        "Patients": lambda line: f"{line.patients:,}",
+        "Rows": lambda line: f"{line.patients:,}",
         "Share": lambda line: percent(line.share, 1),
     }
     shown = grid("Commonest combinations", data, columns).shown
@@ -114,7 +114,8 @@ def groups(comparison: pd.DataFrame, table: Table, column: str) -> list[Block]:
     }
     repeated = isinstance(table, Described) and len(set(table.groups)) < len(table.groups)
     clear = known[known.p_value < _LEVEL / len(known)]
-    text = f"Patients who lack {name} do not clearly differ from the others in any recorded variable."
+    who = "Rows that" if repeated else "Patients who"
+    text = f"{who} lack {name} do not clearly differ from the others in any recorded variable."
     if len(clear):
         line = clear.loc[clear.standardised_difference.abs().idxmax()]
         lacking, others = shown("when_missing")(line), shown("when_observed")(line)
@@ -124,12 +125,12 @@ def groups(comparison: pd.DataFrame, table: Table, column: str) -> list[Block]:
             if line.level
             else f"they average {lacking}"
         )
-        text = f"Patients who lack {name} differ most in {term}: {own}, against {others} in the others."
+        text = f"{who} lack {name} differ most in {term}: {own}, against {others} in the others."
     return [
         finding(text),
         Chart("Differences between the two groups", figures.difference_bars(known, table)),
         grid("Rows with and without the value", comparison, columns),
-        *[note("Some rows share a patient, so each p-value rests on one row of each, drawn by lot.")] * repeated,
+        *[note("Some rows share a patient, which the p-values allow for.")] * repeated,
     ]
 
 

@@ -24,17 +24,18 @@ def check_headline(result: Check, table: Table) -> list[Block]:
     best, worst = summary.iloc[0], summary.iloc[-1]
     tied = [method_name(key) for key in summary.method[summary.rmse <= best.rmse * (1 + _ALIKE)]]
     off = f"off by {quantity(table, column, best.rmse)}"
+    hidden = f"the hidden values of {variable_name(table, column)}"
     if len(summary) == 1:
-        text = f"{tied[0]} is typically {off}."
+        text = f"For {hidden}, {tied[0]} is typically {off}."
     elif len(tied) == len(summary):
-        text = f"The methods come about equally close to the hidden values, and are typically {off}."
+        text = f"The methods come about equally close to {hidden}, and are typically {off}."
     else:
         text = (
-            f"{listed(tied)} {'comes' if len(tied) == 1 else 'come'} closest to the hidden values, "
+            f"{listed(tied)} {'comes' if len(tied) == 1 else 'come'} closest to {hidden}, "
             f"typically {off}. {method_name(worst.method)} is furthest, at {quantity(table, column, worst.rmse)}."
         )
     text += (
-        f" {variable_name(table, column)} was hidden {how}, which raised its missing share from "
+        f" Values were hidden {how}, which raised the missing share from "
         f"{percent(result.share_before)} to {percent(result.share_after)}."
     )
     blocks: list[Block] = [finding(text), *poor_coverage(result, table), *unsettled(result.scores)]

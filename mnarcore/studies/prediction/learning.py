@@ -120,6 +120,6 @@ def cautions(data: Labelled, train: np.ndarray, classifiers: tuple[str, ...], in
     return [
         *(note for note in data.notes if not note.startswith(_CRUDER_CAUTION)),
         f"There are too few events for the model: the rarer outcome has {counted(rarer, 'training patient')}, where a "
-        f"rule of thumb asks for {listed(short, 9)}. The risks may be unstable, and too extreme: use fewer variables, "
+        f"rule of thumb asks for {listed(short, 9)}. The risks may be unstable: use fewer variables, "
         "or tuning.",
     ]

@@ -37,13 +37,16 @@ def tested_on(result: Classification) -> str:
 
 def headline(result: Classification, reference: str, *, of_classifiers: bool = True) -> list[Block]:
     """Whether the method matters, whether the classifier does, and whether any model beats having none."""
-    reference = evaluation.choose_reference(result, reference)
-    between = _on_classifiers(result, reference) if of_classifiers else ""
-    sentences = [_on_methods(result, reference), between, against_no_model(result)]
-    if result.splits_done < len(result.validation.names):
-        sentences.insert(0, f"So far, after {result.splits_done} of {len(result.validation.names)} splits:")
-    elif 1 < result.splits_done < _FEW_SPLITS:
-        sentences.append(f"With only {result.splits_done} splits, a real difference can easily go unseen.")
+    done, planned = result.splits_done, len(result.validation.names)
+    if done < planned:
+        # Looking after every split would find a winner by chance.
+        sentences = [f"It is too soon to say. So far, after {done} of {planned} splits:"]
+    else:
+        reference = evaluation.choose_reference(result, reference)
+        sentences = [_on_methods(result, reference), _on_classifiers(result, reference) if of_classifiers else ""]
+    sentences.append(against_no_model(result))
+    if 1 < done == planned < _FEW_SPLITS:
+        sentences.append(f"With only {done} splits, a real difference can easily go unseen.")
     return [finding(" ".join(filter(None, sentences))), *map(caution, result.notes)]
 
 

@@ -43,9 +43,9 @@ def confusion(result: Classification, method: str, classifier: str) -> list[Bloc
     )
     return [
         finding(
-            f"The model misses {percent(counts.missed / cases if cases else np.nan)} of the patients with "
+            f"The model misses {percent(counts.missed / cases if cases else np.nan)} of the {result.units} with "
             f"{result.target.event}, and would {words.act} {percent(counts.needless / others if others else np.nan)} "
-            f"of the others. Among {counts.sum():,.0f} test patients, {model_name(method, classifier)} has "
+            f"of the others. Among {counts.sum():,.0f} test {result.units}, {model_name(method, classifier)} has "
             f"{counts.missed:,.0f} missed and {counts.needless:,.0f} {words.wrongly}"
             f"{', on average over the splits' if result.splits_done > 1 else ''}."
         ),
@@ -148,7 +148,7 @@ def net_benefit(result: Classification, classifier: str) -> list[Block]:
     return [
         finding(
             f"{answer} With a {words.miss} worth {number(chosen.cost_ratio)} {words.alarm}s, the net benefit over "
-            f"{rule} is {span(gain, 0, '+')} {words.rightly} patients per 1,000."
+            f"{rule} is {span(gain, 0, '+')} {words.rightly} {result.units} per 1,000."
         ),
         Chart(
             f"Decision curve: {classifier_name(classifier)}",

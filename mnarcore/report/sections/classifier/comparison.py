@@ -71,7 +71,7 @@ def _complete_case_note(result: Classification) -> list[Block]:
         return []
     return [
         note(
-            f"'Complete cases only' cannot score {result.incomplete_rows:,} of the {result.rows:,} patients "
+            f"'Complete cases only' cannot score {result.incomplete_rows:,} of the {result.rows:,} {result.units} "
             f"({percent(result.incomplete_rows / result.rows)}). Its figures are for the others alone, so they cannot "
             "be compared with the other lines."
         )
