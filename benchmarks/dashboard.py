@@ -29,7 +29,8 @@ RESULT_TEXT = "[data-testid=stTable], [data-testid=stMarkdown], [data-testid=stC
 SHOWN = """([title, wanted, finished]) =>
     document.title.startsWith(title) && document.querySelector(wanted) &&
     document.querySelector('[data-testid=stApp]').dataset.testScriptState === 'notRunning' &&
-    !document.querySelector('[data-stale=true]' + (finished ? ', [data-testid=stProgress]' : ''))"""
+    !document.querySelector('[data-stale=true], [data-testid=stSkeleton]') &&
+    !(finished && document.querySelector('[data-testid=stProgress]'))"""
 PATIENCE_MS = 120_000
 # Longer than the pause that the work done ahead makes for a visitor.
 IDLE_SECONDS, IDLE_SHARE = 3.0, 0.05
@@ -121,7 +122,11 @@ def visit(visitor: Visitor, titles: list[str], ahead: bool) -> Iterator[Record]:
     start = time.perf_counter()
     visitor.rest()
     print(f"The server was idle after {time.perf_counter() - start - IDLE_SECONDS:.0f} s", file=sys.stderr)
-    for title in titles if ahead else ():
+    if ahead:
+        # The first chart in a tab waits for the browser to load Plotly.
+        yield {"Table": AHEAD, "Page": "Start, with the tab's first chart"} | visitor.open("Start")
+        visitor.page.locator(".js-plotly-plot .main-svg").first.wait_for()
+    for title in ("Start", *titles) if ahead else ():
         yield {"Table": AHEAD, "Page": title} | visitor.open(title)
     visitor.upload(load_demo().frame.to_csv(index=False).encode())
     for title in titles:
